@@ -1,0 +1,96 @@
+"""The errors and warnings of the package. Each message names the place, the value and a remedy."""
+
+import difflib
+import importlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+
+class SymmsjError(Exception):
+    """The base of every error that the package raises."""
+
+    def __str__(self) -> str:
+        # KeyError would put the message in quotes.
+        return str(self.args[0]) if self.args else ""
+
+
+class InvalidInputError(SymmsjError, ValueError):
+    """The input does not describe a valid model or request."""
+
+
+class UnknownNameError(InvalidInputError, KeyError):
+    """A parameter, key, state or option that does not exist."""
+
+
+class LimitError(SymmsjError):
+    """The input is valid, but past a limit in docs/limits.md."""
+
+
+class FormulaTooLargeError(LimitError):
+    """The single fraction is too large; the same formula is available as steps."""
+
+
+class ComputationError(SymmsjError, ArithmeticError):
+    """A numeric method did not reach its stated accuracy."""
+
+
+class MissingExtraError(SymmsjError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class SymmsjWarning(UserWarning):
+    """A result that should not be trusted without a second look."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of any error raised inside: "k2.toml, class 2: need 3 ..."."""
+    try:
+        yield
+    except SymmsjError as error:
+        separator = ", " if getattr(error, "has_place", False) else ": "
+        error.args = (f"{place}{separator}{error}",)
+        error.__dict__["has_place"] = True
+        raise
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough and on one line, for a message."""
+    try:
+        text = repr(value) if isinstance(value, str) else " ".join(str(value).split())
+    except (ValueError, RecursionError):
+        return "a very long value"
+    return text if len(text) <= 60 else f"{text[:45]}...{text[-10:]}"
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
+    """The error for a misspelt name, with the nearest match."""
+    options = list(known)
+    by_lower_case = {option.lower(): option for option in options}
+    nearest = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
+    if nearest:
+        remedy = f"did you mean {by_lower_case[nearest[0]]!r}?"
+    elif options:
+        remedy = "choose from " + ", ".join(options[:12]) + (", ..." if len(options) > 12 else "")
+    else:
+        remedy = "there are none, so leave it out"
+    return UnknownNameError(f"unknown {kind} {shown(name)}; {remedy}")
+
+
+def check_choice(kind: str, name: object, known: Iterable[str]) -> None:
+    """Refuse a name that is not among the known ones."""
+    options = list(known)
+    if not isinstance(name, str) or name not in options:
+        raise unknown_name(kind, name, options)
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingExtraError(
+            f"this needs {package} (the {extra!r} extra); run: pip install {package}"
+        ) from error

@@ -1,0 +1,43 @@
+"""Every size limit, in one place. docs/limits.md explains them, and a test keeps it in step.
+
+Limits count sizes and never time, so that a workload is accepted or refused on every machine alike.
+"""
+
+# What users type
+EXPRESSION_LENGTH = 10_000
+NESTING = 30
+EXPONENT = 100
+DIGITS = 1_000
+EXPANDED_TERMS = 1_000
+NAME_LENGTH = 60
+FILE_BYTES = 1_000_000
+RESULT_BYTES = 200_000_000
+SERVERS = 10_000_000
+CLASSES = 5_000
+TRACE_NEEDS = 100_000
+GROUPING_WORK = 500_000_000
+PHASES = 500
+PARAMETERS = 200
+
+# Chains
+FORMULA_STATES = 10_000
+FLOAT_STATES = 200_000
+EDGES = 1_500_000
+WINDOW_STATES = 25_000
+WINDOW_JOBS = 64
+LISTED_TRANSITIONS = 20_000
+
+# Formulas
+STEPS = 300_000
+FRACTION_TERMS = 120_000
+FRACTION_WORK = 600_000_000
+OUTPUT_TERMS = 500_000
+EXACT_SUM_SERVERS = 10_000
+
+# The true response time, simulation and sweeps
+OPEN_STATES = 1_200
+OPEN_JOBS = 2_500
+OPEN_WORK = 30_000_000_000
+SIMULATED_JOBS = 1_000_000_000_000
+REPLICATIONS = 1_000
+SWEEP_POINTS = 100_000

@@ -1,0 +1,1 @@
+"""What the user describes: expressions, durations, workloads and policies."""

@@ -1,0 +1,172 @@
+"""Rational expressions: made from whatever a user passes, and evaluated in any number type."""
+
+import math
+import numbers
+import operator
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from functools import reduce
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import sympy
+
+from symmsj.errors import InvalidInputError, LimitError, shown
+from symmsj.model.names import canonical_name
+from symmsj.model.parser import parse_expression
+from symmsj.model.size import check_size
+
+Value: TypeAlias = int | float | str | Fraction | Decimal | sympy.Expr
+Number = TypeVar("Number", bound=Any)
+
+ARRIVAL_RATE = sympy.Symbol("lambda")
+
+
+def to_expression(value: object) -> sympy.Expr:
+    """An exact expression. A float means its shortest decimal.
+
+    >>> to_expression(0.1), to_expression("1 - p")
+    (1/10, 1 - p)
+    """
+    if isinstance(value, str):
+        return parse_expression(value)
+    if isinstance(value, sympy.Expr):
+        expression = _exact(value)
+    elif isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        expression = sympy.Rational(int(value.numerator), int(value.denominator))
+    elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        if not (value.is_finite() if isinstance(value, Decimal) else math.isfinite(value)):
+            raise InvalidInputError(f"{value} is not a finite number; give one")
+        return parse_expression(str(value))
+    else:
+        raise InvalidInputError(
+            f"{shown(value)} is not a number or an expression; give one of them"
+        )
+    check_size(expression)
+    return expression
+
+
+def _exact(expression: sympy.Expr) -> sympy.Expr:
+    if expression.is_Rational:
+        return expression
+    if expression.has(sympy.zoo, sympy.nan):
+        raise InvalidInputError("a denominator is zero; change the values in it")
+    changes = {number: to_expression(float(number)) for number in expression.atoms(sympy.Float)}
+    for symbol in expression.atoms(sympy.Symbol):
+        if not symbol.is_commutative:
+            raise InvalidInputError(f"{symbol} does not commute; use an ordinary symbol")
+        name = canonical_name(symbol.name)
+        if name != symbol.name or type(symbol) is not sympy.Symbol:
+            changes[symbol] = sympy.Symbol(name, **symbol.assumptions0)
+    return expression.xreplace(changes)
+
+
+def to_whole_number(value: object, what: str, minimum: int = 1, maximum: int | None = None) -> int:
+    """A count, such as a need or a number of servers."""
+    try:
+        number = to_expression(value)
+    except InvalidInputError:
+        number = sympy.nan
+    if not number.is_Integer or number < minimum:
+        raise InvalidInputError(f"{what} is {shown(value)}; give a whole number, {minimum} or more")
+    if maximum is not None and number > maximum:
+        raise LimitError(f"{what} is {shown(value)}, past the limit of {maximum:,}; lower it")
+    return int(number)
+
+
+def to_positive_float(value: object, what: str) -> float:
+    """An argument of a numeric method, such as an arrival rate."""
+    number = to_expression(value)
+    if not number.is_Rational or not 0 < float(number) < math.inf:
+        raise InvalidInputError(f"{what} is {shown(value)}; give a positive number")
+    return float(number)
+
+
+def to_list(value: object, what: str) -> list[Any]:
+    """The items of a list, tuple, array or sympy matrix."""
+    if isinstance(value, sympy.MatrixBase):
+        return list(value) if min(value.shape) == 1 else value.tolist()
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise InvalidInputError(f"{what} is {shown(value)}; give a list, in [brackets]")
+    return list(value)
+
+
+def substitute(expression: sympy.Expr, values: Mapping[str, sympy.Expr]) -> sympy.Expr:
+    """Replace symbols by name, all at once, whatever their assumptions."""
+    return expression.xreplace(
+        {symbol: values[symbol.name] for symbol in expression.free_symbols if symbol.name in values}
+    )
+
+
+def is_zero(expression: sympy.Expr) -> bool:
+    """Whether a rational expression vanishes identically."""
+    if expression.is_Atom:
+        return bool(expression == 0)
+    if expression.is_Mul:
+        return any(is_zero(factor) for factor in expression.args)
+    return bool(sympy.expand(expression.as_numer_denom()[0]) == 0)
+
+
+def allow_printing(bits: int) -> None:
+    """Raise Python's cap on the digits of a printed integer, if a result of ours would pass it."""
+    digits = bits // 3 + 1
+    if 0 < sys.get_int_max_str_digits() < digits:
+        sys.set_int_max_str_digits(digits)
+
+
+def rational(numerator: int, denominator: int) -> sympy.Rational:
+    """A sympy number that prints, however long, from a fraction in lowest terms."""
+    allow_printing(max(numerator.bit_length(), denominator.bit_length()))
+    if denominator == 1:
+        return sympy.Integer(numerator)
+    return sympy.Rational.from_coprime_ints(numerator, denominator)
+
+
+class Evaluator(Generic[Number]):
+    """Evaluates expressions in any type with + - * /, given `constant(numerator, denominator)`.
+
+    >>> Evaluator({"p": Fraction(1, 3)}, Fraction)(to_expression("(1 - p)^2"))
+    Fraction(4, 9)
+    """
+
+    def __init__(
+        self, values: Mapping[str, Number], constant: Callable[[int, int], Number]
+    ) -> None:
+        self.values = dict(values)
+        self.constant = constant
+        self._known: dict[sympy.Expr, Number] = {}
+
+    def __call__(self, expression: sympy.Expr) -> Number:
+        if expression.is_Symbol:
+            return self.values[expression.name]
+        if expression not in self._known:
+            self._known[expression] = self._compute(expression)
+        return self._known[expression]
+
+    def _compute(self, expression: sympy.Expr) -> Number:
+        if expression.is_Rational:
+            return self.constant(expression.p, expression.q)
+        if expression.is_Pow:
+            if expression.exp < 0:
+                return self.constant(1, 1) / self(expression.base**-expression.exp)
+            return _power(self(expression.base), int(expression.exp))
+        combine = operator.add if expression.is_Add else operator.mul
+        return reduce(combine, map(self, expression.args))
+
+
+def _power(base: Number, exponent: int) -> Number:
+    if exponent == 1:
+        return base
+    half = _power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def to_float(number: sympy.Expr) -> float:
+    """A rate or a probability of a model that has no symbol left."""
+    value = float(number)
+    if number != 0 and not 1e-100 < abs(value) < 1e100:
+        raise LimitError(
+            f"{sympy.N(number, 3)} is too far from 1 for floats; change the unit of time"
+        )
+    return value

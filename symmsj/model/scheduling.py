@@ -1,0 +1,118 @@
+"""What a scheduling rule sees and does: the oldest jobs, and the servers that it hands out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import sympy
+
+from symmsj.errors import InvalidInputError, check_choice, shown
+from symmsj.model.cluster import Cluster, Vector, fits
+from symmsj.model.conditions import checked
+from symmsj.model.expressions import Value
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job in the window, as a rule sees it."""
+
+    position: int
+    """0 for the oldest."""
+    need: Any
+    """In its present phase: a number of servers, or a dict by resource if there are several."""
+    name: str
+    """Its class's name, or that class's label in states."""
+    phase: int
+    """From 1."""
+    running: bool
+    """Whether it was in service until this event."""
+    _vector: Vector = field(repr=False)
+    _pools: tuple[int, ...] = field(repr=False)
+    """Where it may run, in order of preference."""
+
+
+class Window(Sequence[Job]):
+    """The oldest jobs. It notes whether a rule looked past the last, so would have used more.
+
+    A job that no rule has looked at need not be sampled yet, which keeps chains small.
+    """
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._jobs = jobs
+        self.exhausted = False
+
+    def __iter__(self) -> Iterator[Job]:
+        yield from self._jobs
+        self.exhausted = True
+
+    def __len__(self) -> int:
+        self.exhausted = True
+        return len(self._jobs)
+
+    def __bool__(self) -> bool:
+        self.exhausted |= not self._jobs
+        return bool(self._jobs)
+
+    def __getitem__(self, index: Any) -> Any:
+        self.exhausted |= isinstance(index, slice) or not 0 <= index < len(self._jobs)
+        return self._jobs[index]
+
+
+class Placement(NamedTuple):
+    """A rule's decision for one job."""
+
+    position: int
+    pool: int
+    speed: sympy.Expr
+
+
+class Servers:
+    """The servers that a rule has yet to hand out at this event. They all start free."""
+
+    def __init__(self, cluster: Cluster, mode: int) -> None:
+        self._cluster = cluster
+        self._free = [list(pool) for pool in cluster.capacity[mode]]
+        self._placements: dict[int, Placement] = {}
+        self.mode = cluster.modes[mode].name
+        """The name of the environment's present mode."""
+
+    @property
+    def free(self) -> Any:
+        """The free servers of all pools together; a dict if there are several resources."""
+        totals = [sum(amounts) for amounts in zip(*self._free, strict=True)]
+        if len(totals) == 1:
+            return totals[0]
+        return dict(zip(self._cluster.resources, totals, strict=True))
+
+    @property
+    def full(self) -> bool:
+        """Whether nothing at all is free."""
+        return not any(map(any, self._free))
+
+    def fits(self, job: Job, pool: str | None = None) -> bool:
+        """Whether `serve` would succeed."""
+        return self._pool_for(job, pool) is not None
+
+    def serve(self, job: Job, pool: str | None = None, speed: Value = 1) -> None:
+        """Run a job until the next event: where it is, or else in the first pool that fits."""
+        chosen = self._pool_for(job, pool)
+        if job.position in self._placements:
+            raise InvalidInputError(f"the rule serves job {job.position} twice; serve it once")
+        if chosen is None:
+            raise InvalidInputError(
+                f"the rule exceeds the capacity: it serves a job of need {shown(job.need)} with "
+                f"{shown(self.free)} free; ask servers.fits(job) first"
+            )
+        for resource, amount in enumerate(job._vector):
+            self._free[chosen][resource] -= amount
+        exact = sympy.S.One if speed == 1 else checked("speed", speed, "positive")
+        self._placements[job.position] = Placement(job.position, chosen, exact)
+
+    def _pool_for(self, job: Job, name: str | None) -> int | None:
+        if not isinstance(job, Job):
+            raise InvalidInputError(f"the rule passed {shown(job)} as a job; pass one of `jobs`")
+        pools = job._pools
+        if name is not None:
+            check_choice("pool", name, (pool.name for pool in self._cluster.pools))
+            pools = tuple(i for i in pools if self._cluster.pools[i].name == name)
+        return next((i for i in pools if fits(job._vector, self._free[i])), None)

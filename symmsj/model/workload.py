@@ -1,0 +1,348 @@
+"""A workload: servers, classes of jobs and a policy."""
+
+import string
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from symmsj import limits
+from symmsj.errors import InvalidInputError, LimitError, check_choice, located, shown
+from symmsj.model.cluster import (
+    Amount,
+    Change,
+    Cluster,
+    Environment,
+    Pool,
+    Vector,
+    check_distinct,
+    fits,
+    to_amount,
+)
+from symmsj.model.conditions import Condition, Distribution, Kind, checked, normalized
+from symmsj.model.display import Displayable
+from symmsj.model.expressions import Value, substitute, to_list
+from symmsj.model.job_class import JobClass
+from symmsj.model.parameters import Parameters, shared_symbols
+from symmsj.model.policies import FCFS, Policy, to_policy
+from symmsj.model.scheduling import Job, Placement, Servers, Window
+
+OPTIONAL_RATES: dict[str, Kind] = {
+    "setup_rate": "positive",
+    "shutdown_rate": "nonnegative",
+    "preemption_rate": "positive",
+}
+_PROBABILITIES = "the class probabilities"
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Workload(Displayable):
+    """Jobs that arrive as a Poisson process, and the servers that they wait for.
+
+    `servers` is a number, a dict by resource, or a list of `Pool`. docs/models.md gives the rules
+    for the other options.
+
+    >>> w = Workload(2, [JobClass(1, "p_1", "Exp(mu_1)"), JobClass(2, "p_2", "Exp(mu_2)")])
+    >>> w.subs(p_1="2/3", mu_1=1)
+    Workload(2, [JobClass(1, '2/3', 'Exp(1)'), JobClass(2, '1/3', 'Exp(mu_2)')])
+    """
+
+    servers: Amount | tuple[Pool, ...]
+    classes: tuple[JobClass, ...]
+    policy: Policy
+    environment: Environment | None
+    setup_rate: sympy.Expr | None
+    shutdown_rate: sympy.Expr | None
+    preemption_rate: sympy.Expr | None
+
+    def __init__(
+        self,
+        servers: int | Mapping[str, int] | Iterable[Pool],
+        classes: Iterable[JobClass],
+        policy: Policy | str = "FCFS",
+        *,
+        environment: Environment | None = None,
+        setup_rate: Value | None = None,
+        shutdown_rate: Value | None = None,
+        preemption_rate: Value | None = None,
+    ) -> None:
+        if environment is not None and not isinstance(environment, Environment):
+            raise InvalidInputError(f"environment is {shown(environment)}; give an Environment")
+        rates = zip(
+            OPTIONAL_RATES.items(), (setup_rate, shutdown_rate, preemption_rate), strict=True
+        )
+        vars(self).update(
+            {
+                key: None if rate is None else checked(key, rate, kind)
+                for (key, kind), rate in rates
+            },
+            servers=_to_servers(servers),
+            classes=_to_classes(classes),
+            policy=to_policy(policy),
+            environment=environment,
+        )
+        symbols = shared_symbols(condition.expression for condition in self._conditions())
+        vars(self).update(self._mapped(lambda expression: substitute(expression, symbols)))
+        # Building these checks the rest, so that a bad workload is never held.
+        _ = self.needs, self.parameters
+        self._check_options()
+
+    def subs(self, values: Mapping[Any, Value] | None = None, /, **named: Value) -> "Workload":
+        """A new workload with parameters replaced by numbers or expressions."""
+        point = self.parameters.with_inferred(self.parameters.read({**(values or {}), **named}))
+        if not point:
+            return self
+        return Workload(**self._mapped(lambda expression: substitute(expression, point)))
+
+    def replace(self, **changes: Any) -> "Workload":
+        """A new workload with other arguments, such as `servers=8` or `policy="FirstFit(3)"`."""
+        arguments = self._arguments()
+        for key in changes:
+            check_choice("argument", key, arguments)
+        return Workload(**arguments | changes)
+
+    @property
+    def symbols(self) -> tuple[sympy.Symbol, ...]:
+        """The parameters, in natural order."""
+        return tuple(self.parameters.symbols.values())
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        distributions = [Distribution(_PROBABILITIES, tuple(c.probability for c in self.classes))]
+        for number, job_class in enumerate(self.classes, 1):
+            distributions += [d.within(f"class {number}") for d in job_class.duration.distributions]
+        return Parameters(self._conditions(), distributions)
+
+    @cached_property
+    def cluster(self) -> Cluster:
+        return Cluster(self.servers, self.environment)
+
+    @cached_property
+    def needs(self) -> tuple[tuple[Vector, ...], ...]:
+        """needs[class][phase][resource]."""
+        needs = []
+        for number, job_class in enumerate(self.classes, 1):
+            with located(f"class {number}"):
+                phases = range(len(job_class.duration.moves))
+                needs.append(tuple(self._need(job_class, phase) for phase in phases))
+        return tuple(needs)
+
+    @cached_property
+    def is_plain_fcfs(self) -> bool:
+        """Whether this is the paper's main model: FCFS, one kind of server and fixed needs."""
+        return (
+            isinstance(self.servers, int)
+            and self.policy == FCFS
+            and self.environment is None
+            and self.setup_rate is None
+            and all(len(set(needs)) == 1 for needs in self.needs)
+        )
+
+    @cached_property
+    def class_labels(self) -> tuple[str, ...]:
+        """How each class appears in states: its need, with a letter where that is not enough."""
+        if any(len(set(needs)) > 1 or len(needs[0]) > 1 for needs in self.needs):
+            return tuple(_letters(i).upper() for i in range(len(self.classes)))
+        amounts = [needs[0][0] for needs in self.needs]
+        sharing, seen, labels = Counter(amounts), Counter[int](), []
+        for need in amounts:
+            labels.append(f"{need}{_letters(seen[need]) if sharing[need] > 1 else ''}")
+            seen[need] += 1
+        return tuple(labels)
+
+    def job_label(self, job_class: int, phase: int) -> str:
+        has_phases = len(self.classes[job_class].duration.moves) > 1
+        return self.class_labels[job_class] + (f":{phase + 1}" if has_phases else "")
+
+    def decide(
+        self, jobs: Sequence[tuple[int, int, int | None]], mode: int
+    ) -> tuple[tuple[Placement, ...], bool]:
+        """Ask the policy about jobs given as (class, phase, pool if running).
+
+        Returns its placements, in its order, and whether it would have looked at one more job.
+        """
+        window = Window([self._job(position, *job) for position, job in enumerate(jobs)])
+        servers = Servers(self.cluster, mode)
+        with located(f"policy {self.policy}"):
+            self.policy.rule(window, servers)
+            placements = tuple(map(self._with_parameters, servers._placements.values()))
+        return placements, window.exhausted and len(jobs) != self.policy.window
+
+    def _with_parameters(self, placement: Placement) -> Placement:
+        if placement.speed.is_Rational:
+            return placement
+        for name in shared_symbols([placement.speed]).keys() - self.policy.parameters.keys():
+            raise InvalidInputError(
+                f"a speed holds the symbol {name}; declare it with Policy(..., "
+                f"parameters=[{name!r}])"
+            )
+        return placement._replace(speed=substitute(placement.speed, self.policy.parameters))
+
+    def _job(self, position: int, index: int, phase: int, pool: int | None) -> Job:
+        job_class, vector = self.classes[index], self.needs[index][phase]
+        need = (
+            vector[0]
+            if len(vector) == 1
+            else dict(zip(self.cluster.resources, vector, strict=True))
+        )
+        pools = self._pools(job_class)
+        name = job_class.name or self.class_labels[index]
+        running = pool is not None
+        return Job(
+            position,
+            need,
+            name,
+            phase + 1,
+            running,
+            vector,
+            pools if pool is None else (pool, *pools),
+        )
+
+    def _pools(self, job_class: JobClass) -> tuple[int, ...]:
+        names = [pool.name for pool in self.cluster.pools]
+        if job_class.pools is None:
+            return tuple(range(len(names)))
+        for name in job_class.pools:
+            check_choice("pool", name, names if self.cluster.has_pools else [])
+        return tuple(map(names.index, job_class.pools))
+
+    def _need(self, job_class: JobClass, phase: int) -> Vector:
+        amount = job_class.need_in(phase)
+        need = self.cluster.vector(amount, "need")
+        if not any(fits(need, self.cluster.installed[pool]) for pool in self._pools(job_class)):
+            tasks = job_class.duration.tasks[phase]
+            room = (
+                "every pool open to it" if self.cluster.has_pools else f"the {self.servers} servers"
+            )
+            raise InvalidInputError(
+                f"need {amount}{f' (of {tasks} tasks at once)' if tasks > 1 else ''} exceeds "
+                f'{room}; lower it or raise "servers"'
+            )
+        return need
+
+    def _conditions(self) -> Iterator[Condition]:
+        for number, job_class in enumerate(self.classes, 1):
+            own = Condition("probability", job_class.probability, "probability")
+            yield from (c.within(f"class {number}") for c in [own, *job_class.duration.conditions])
+        for pool in self.servers if isinstance(self.servers, tuple) else ():
+            yield Condition(f"pool {pool.name}: speed", pool.speed, "positive")
+        for name, value in self.policy.parameters.items():
+            yield Condition(f"the policy's {name}", value, "positive")
+        if self.environment:
+            for mode in self.environment.modes:
+                yield Condition(f"mode {mode.name}: speed", mode.speed, "nonnegative")
+            for source, target, rate in self.environment.transitions:
+                yield Condition(f"the rate from {source} to {target}", rate, "nonnegative")
+        for key, kind in OPTIONAL_RATES.items():
+            if vars(self)[key] is not None:
+                yield Condition(key, vars(self)[key], kind)
+
+    def _check_options(self) -> None:
+        cluster = self.cluster
+        several_resources = len(cluster.resources) > 1
+        capacity_changes = any(capacity != cluster.installed for capacity in cluster.capacity)
+        need_grows = any(
+            move.target is not None and not fits(needs[move.target], needs[phase])
+            for job_class, needs in zip(self.classes, self.needs, strict=True)
+            for phase, moves in enumerate(job_class.duration.moves)
+            for move in moves
+        )
+        switches_off, has_overhead = self.setup_rate is not None, self.preemption_rate is not None
+        if switches_off != (self.shutdown_rate is not None):
+            raise InvalidInputError(
+                "setup_rate and shutdown_rate go together; give both or neither"
+            )
+        policy = f"policy {self.policy}"
+        conflicts = [
+            (self.policy.compares_needs and several_resources, policy, "several resources"),
+            (self.policy.compares_needs and len(cluster.pools) > 1, policy, "several pools"),
+            (switches_off and several_resources, "setup_rate", "several resources"),
+            (switches_off and capacity_changes, "setup_rate", "a mode that takes servers away"),
+            (
+                has_overhead and capacity_changes,
+                "preemption_rate",
+                "a mode that takes servers away",
+            ),
+            (has_overhead and need_grows, "preemption_rate", "a need that grows during service"),
+        ]
+        for conflict, option, other in conflicts:
+            if conflict:
+                raise InvalidInputError(
+                    f"{option} has no meaning with {other}; drop one of the two"
+                )
+
+    def _arguments(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _mapped(self, change: Change) -> dict[str, Any]:
+        """The constructor's arguments, with `change` applied to every rate and probability."""
+        arguments = self._arguments()
+        classes = []
+        for number, job_class in enumerate(self.classes, 1):
+            with located(f"class {number}"):
+                classes.append(job_class.map(change))
+        arguments["classes"] = tuple(classes)
+        arguments["policy"] = self.policy.map(change)
+        if isinstance(self.servers, tuple):
+            arguments["servers"] = tuple(
+                Pool(p.name, p.servers, change(p.speed)) for p in self.servers
+            )
+        if self.environment:
+            arguments["environment"] = self.environment.map(change)
+        for key in OPTIONAL_RATES:
+            if arguments[key] is not None:
+                arguments[key] = change(arguments[key])
+        return arguments
+
+    def __hash__(self) -> int:
+        return hash(self.classes)
+
+    def __repr__(self) -> str:
+        servers = list(self.servers) if isinstance(self.servers, tuple) else self.servers
+        parts = [repr(servers), repr(list(self.classes))]
+        if self.policy != FCFS:
+            parts.append(f"policy={str(self.policy)!r}")
+        if self.environment:
+            parts.append(f"environment={self.environment!r}")
+        parts += [
+            f"{k}={str(vars(self)[k])!r}" for k in OPTIONAL_RATES if vars(self)[k] is not None
+        ]
+        return f"Workload({', '.join(parts)})"
+
+
+def _to_servers(servers: object) -> Amount | tuple[Pool, ...]:
+    if isinstance(servers, str | Mapping) or not isinstance(servers, Iterable):
+        return to_amount(servers, "servers")
+    pools = tuple(servers)
+    if not pools or not all(isinstance(pool, Pool) for pool in pools):
+        raise InvalidInputError(
+            f"servers is {shown(servers)}; give a number, a dict or Pool objects"
+        )
+    return pools
+
+
+def _to_classes(value: object) -> tuple[JobClass, ...]:
+    classes = to_list(value, "classes")
+    if not classes:
+        raise InvalidInputError("the workload has no class; add at least one")
+    if len(classes) > limits.CLASSES:
+        raise LimitError(
+            f"{len(classes):,} classes pass the limit of {limits.CLASSES:,}; group them"
+        )
+    for number, job_class in enumerate(classes, 1):
+        if not isinstance(job_class, JobClass):
+            raise InvalidInputError(
+                f"class {number} is {shown(job_class)}; write JobClass(need, probability, duration)"
+            )
+    check_distinct("classes", (c.name for c in classes if c.name))
+    probabilities = normalized(_PROBABILITIES, (c.probability for c in classes))
+    return tuple(c.with_values(p, c.duration) for c, p in zip(classes, probabilities, strict=True))
+
+
+def _letters(index: int) -> str:
+    """a, b, ..., z, aa, ab, ..."""
+    head, last = divmod(index, 26)
+    return (_letters(head - 1) if head else "") + string.ascii_lowercase[last]
