@@ -1,0 +1,1 @@
+"""From a model to a ServiceProcess: its states, its rates, and which transitions end a job."""

@@ -1,0 +1,103 @@
+"""Choose the builder for a workload, and refuse a chain that is too large before building it."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from symmsj import limits
+from symmsj.chains.explore import Dynamics, OpenGraph, open_graph, saturated_graph
+from symmsj.chains.fcfs import FcfsDynamics, count_states
+from symmsj.chains.graph import Graph
+from symmsj.chains.lumping import lump
+from symmsj.chains.process import ServiceProcess
+from symmsj.chains.window import WindowDynamics
+from symmsj.errors import InvalidInputError, LimitError, shown
+from symmsj.model.workload import Workload
+
+Model: TypeAlias = Workload | ServiceProcess
+
+SIMULATE = "group the classes, or estimate it by simulation (simulate_saturated, symmsj evaluate)"
+
+
+def saturated_system(workload: Workload, *, full: bool = False) -> ServiceProcess:
+    """The service process of a workload: its simplified saturated system (Appendix B).
+
+    With `full`, the saturated system of Section 3.5, whose states list k jobs in order.
+
+    >>> from symmsj import JobClass
+    >>> w = Workload(2, [JobClass(1, "p", "Exp(a)"), JobClass(2, "1 - p", "Exp(b)")])
+    >>> saturated_system(w).states, saturated_system(w, full=True).states
+    (('[1,1]', '[1,2]', '[2]'), ('[1,1]', '[1,2]', '[2,1]', '[2,2]'))
+    """
+    if not isinstance(workload, Workload):
+        raise InvalidInputError(f"{shown(workload)} is not a Workload; build or load one first")
+    if not full:
+        return to_process(workload, limits.FLOAT_STATES, SIMULATE)
+    remedy = "use the simplified system, which is equivalent"
+    window = workload.policy.window or sum(map(sum, workload.cluster.installed))
+    dynamics = WindowDynamics(workload, fixed_window=window)
+    if window > limits.WINDOW_JOBS or len(dynamics.arrivals) ** window > limits.WINDOW_STATES:
+        raise LimitError(f"the full saturated system of {window} jobs is too large; {remedy}")
+    graph, nodes = saturated_graph(dynamics, remedy)
+    return _checked(workload, graph, dynamics, nodes)
+
+
+def check_model(model: object) -> None:
+    if not isinstance(model, Workload | ServiceProcess):
+        raise InvalidInputError(
+            f"{shown(model)} is not a Workload or a ServiceProcess; build one, or read a file "
+            "with load"
+        )
+
+
+def to_process(model: Model, state_limit: int, remedy: str) -> ServiceProcess:
+    """The service process of a model, if it has at most `state_limit` states."""
+    check_model(model)
+    if isinstance(model, ServiceProcess):
+        process = model
+    else:
+        dynamics = _dynamics(model, state_limit, remedy)
+        graph, nodes = saturated_graph(dynamics, remedy)
+        if not model.is_plain_fcfs:
+            _check_for_stalls(graph, dynamics, nodes)
+            graph, kept = lump(graph, model.parameters)
+            nodes = [nodes[state] for state in kept]
+        process = _checked(model, graph, dynamics, nodes)
+    _check_count(len(process.states), state_limit, remedy)
+    return process
+
+
+def to_open_graph(workload: Workload, state_limit: int, remedy: str) -> OpenGraph:
+    return open_graph(_dynamics(workload, state_limit, remedy), remedy)
+
+
+def _dynamics(workload: Workload, state_limit: int, remedy: str) -> Dynamics:
+    if not workload.is_plain_fcfs:
+        return WindowDynamics(workload)
+    _check_count(count_states(workload, enough=state_limit), state_limit, remedy)
+    return FcfsDynamics(workload)
+
+
+def _check_count(states: float, limit: int, remedy: str) -> None:
+    if states > limit:
+        raise LimitError(
+            f"the chain has at least {states:,.0f} states, past the limit of {limit:,}; {remedy}"
+        )
+
+
+def _check_for_stalls(graph: Graph, dynamics: Dynamics, nodes: list[object]) -> None:
+    for closed, completes in graph.closed_classes():
+        if not completes:
+            (state,) = dynamics.labels([nodes[np.min(closed)]])
+            raise InvalidInputError(
+                f"the system can stall for ever: no job completes once it is in {state}; "
+                "the policy and the environment must let some job finish from there"
+            )
+
+
+def _checked(
+    workload: Workload, graph: Graph, dynamics: Dynamics, nodes: list[object]
+) -> ServiceProcess:
+    labels = dynamics.labels(nodes)
+    graph.recurrent_nodes(labels)
+    return ServiceProcess._built(labels, graph, workload, isinstance(dynamics, WindowDynamics))

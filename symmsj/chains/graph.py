@@ -1,0 +1,100 @@
+"""The sparse form of a service process, which every solver reads.
+
+Nodes below `states` are the states, and their edges carry rates. The nodes after them are
+instantaneous, and their edges carry probabilities. They stand for the jobs admitted one by one
+after an event, which would otherwise make rows dense. Each leads only to states and to later
+instantaneous nodes.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import sympy
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from symmsj.errors import InvalidInputError
+
+
+@dataclass
+class Weights:
+    """The distinct rates and probabilities of a chain. Edges refer to them by number."""
+
+    expressions: list[sympy.Expr] = field(default_factory=list)
+    _numbers: dict[sympy.Expr, int] = field(default_factory=dict)
+    _multiples: dict[tuple[int, int], int] = field(default_factory=dict)
+
+    def number(self, expression: sympy.Expr) -> int:
+        if expression not in self._numbers:
+            self._numbers[expression] = len(self.expressions)
+            self.expressions.append(expression)
+        return self._numbers[expression]
+
+    def times(self, count: int, number: int) -> int:
+        """The number of a multiple, without asking sympy for it twice."""
+        if (count, number) not in self._multiples:
+            self._multiples[count, number] = self.number(count * self.expressions[number])
+        return self._multiples[count, number]
+
+
+@dataclass(frozen=True)
+class Graph:
+    states: int
+    nodes: int
+    edges: np.ndarray
+    """One row for each edge: source, target, the number of its weight, completions (0 or 1)."""
+    weights: Sequence[sympy.Expr]
+
+    def __iter__(self) -> Iterator[list[int]]:
+        return iter(self.edges.tolist())
+
+    def closed_classes(
+        self, is_present: Sequence[bool] | None = None
+    ) -> list[tuple[np.ndarray, bool]]:
+        """Each closed class: its nodes, and whether a job ever completes in it.
+
+        `is_present` tells for each weight whether it is above 0.
+        """
+        edges = (
+            self.edges if is_present is None else self.edges[np.array(is_present)[self.edges[:, 2]]]
+        )
+        sources, targets, _, completions = edges.T
+        adjacency = sparse.csr_array(
+            (np.ones(len(edges)), (sources, targets)), shape=(self.nodes, self.nodes)
+        )
+        count, component = csgraph.connected_components(adjacency, connection="strong")
+        is_closed = np.ones(count, dtype=bool)
+        is_closed[component[sources[component[sources] != component[targets]]]] = False
+        completes = np.bincount(component[sources], completions, minlength=count) > 0
+        classes = [
+            (np.flatnonzero(component == c), bool(completes[c])) for c in np.flatnonzero(is_closed)
+        ]
+        return sorted(classes, key=lambda closed: closed[0][0])
+
+    def recurrent_nodes(
+        self, labels: Sequence[str], is_present: Sequence[bool] | None = None
+    ) -> np.ndarray:
+        """The one closed class. A steady state needs exactly one, and jobs completing in it."""
+
+        def named(nodes: np.ndarray) -> str:
+            states = nodes[nodes < self.states]
+            return (
+                "{"
+                + ", ".join(labels[s] for s in states[:4])
+                + (", ...}" if len(states) > 4 else "}")
+            )
+
+        classes = self.closed_classes(is_present)
+        if len(classes) > 1 and any(completes for _, completes in classes):
+            raise InvalidInputError(
+                f"the states {named(classes[0][0])} and {named(classes[1][0])} form two closed "
+                "classes, so the steady state depends on the start; connect them or remove one"
+            )
+        nodes, completes = classes[0]
+        if not completes:
+            raise InvalidInputError(
+                f"the system can stall for ever: no job completes once it is in {named(nodes)}; "
+                "let some job be served and finish there"
+            )
+        return nodes

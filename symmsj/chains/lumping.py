@@ -1,0 +1,72 @@
+"""Merge states that behave alike, exactly.
+
+Two nodes may share a block if, for every block and for 0 and for 1 completions, their total
+weights into it are equal as formulas. The merged chain then completes jobs exactly as the
+original does, so λ* and Δ are unchanged, and Y and Y_d add up over each block.
+"""
+
+from collections import defaultdict
+from functools import cache
+
+import numpy as np
+import sympy
+
+from symmsj.chains.graph import Graph, Weights
+from symmsj.model.expressions import substitute
+from symmsj.model.parameters import Parameters
+
+
+def lump(graph: Graph, parameters: Parameters) -> tuple[Graph, list[int]]:
+    """The smallest equivalent graph, and the first original state of each of its states."""
+    rows: list[list[list[int]]] = [[] for _ in range(graph.nodes)]
+    for source, *edge in graph:
+        rows[source].append(edge)
+    normal_forms = Weights()
+
+    @cache
+    def total(weights: tuple[int, ...]) -> sympy.Expr:
+        return sympy.Add(*(graph.weights[weight] for weight in weights))
+
+    @cache
+    def identity(weights: tuple[int, ...]) -> int:
+        numerator, denominator = substitute(total(weights), parameters.dependents).as_numer_denom()
+        if denominator.is_Integer:
+            return normal_forms.number(sympy.expand(numerator / denominator))
+        return normal_forms.number(sympy.cancel(numerator / denominator))
+
+    def outflows(node: int) -> list[tuple[tuple[int, int], tuple[int, ...]]]:
+        groups = defaultdict(list)
+        for target, weight, completions in rows[node]:
+            # A move inside a block that completes no job changes nothing that we can observe.
+            if completions or blocks[target] != blocks[node] or node >= graph.states:
+                groups[blocks[target], completions].append(weight)
+        return [(key, tuple(sorted(weights))) for key, weights in sorted(groups.items())]
+
+    blocks = [int(node >= graph.states) for node in range(graph.nodes)]
+    count = len(set(blocks))
+    while True:
+        signatures: dict[object, int] = {}
+        blocks = [
+            signatures.setdefault(
+                (blocks[node], *((key, identity(weights)) for key, weights in outflows(node))),
+                len(signatures),
+            )
+            for node in range(graph.nodes)
+        ]
+        if len(signatures) == count:
+            break
+        count = len(signatures)
+
+    # An instantaneous block stands where its last node stood, so it still leads only onward.
+    firsts = {blocks[node]: node for node in reversed(range(graph.states))}
+    lasts = {blocks[node]: node for node in range(graph.states, graph.nodes)}
+    kept = sorted([*firsts.values(), *lasts.values()])
+    numbers = {blocks[node]: number for number, node in enumerate(kept)}
+    weights = Weights()
+    edges = [
+        (source, numbers[block], weights.number(total(group)), completions)
+        for source, node in enumerate(kept)
+        for (block, completions), group in outflows(node)
+    ]
+    table = np.array(edges, dtype=np.int64).reshape(-1, 4)
+    return Graph(len(firsts), len(kept), table, weights.expressions), kept[: len(firsts)]

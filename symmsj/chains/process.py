@@ -1,0 +1,274 @@
+"""A service process: a finite Markov chain in which some transitions complete a job."""
+
+import heapq
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+import sympy
+
+from symmsj import limits
+from symmsj.chains.graph import Graph, Weights
+from symmsj.errors import InvalidInputError, LimitError, located, shown, unknown_name
+from symmsj.model.conditions import Condition, checked
+from symmsj.model.display import Displayable
+from symmsj.model.expressions import Value, substitute, to_expression, to_list
+from symmsj.model.names import label
+from symmsj.model.parameters import Parameters, shared_symbols
+from symmsj.model.workload import Workload
+
+Item = TypeVar("Item")
+
+
+class Transition(NamedTuple):
+    source: str
+    target: str
+    rate: sympy.Expr
+    completions: int
+
+
+class ServiceProcess(Displayable):
+    """The chain that sets the service rate of an M/M/1 queue (the paper's Section 3.2).
+
+    Each transition is (from, to, rate, completions), with 0 or 1 completions.
+
+    >>> process = ServiceProcess(
+    ...     [("up", "up", "mu", 1), ("up", "down", "alpha", 0), ("down", "up", "beta", 0)]
+    ... )
+    >>> process.generator
+    Matrix([[-alpha, alpha], [beta, -beta]])
+    """
+
+    states: tuple[str, ...]
+    graph: Graph
+    parameters: Parameters
+    workload: Workload | None
+    """The workload whose saturated system this is, if any."""
+    lists_jobs_in_order = False
+    """Whether a label lists jobs by age, and not first those in service."""
+
+    def __init__(self, transitions: Iterable[tuple[Any, Any, Value, int]]) -> None:
+        given = []
+        for number, transition in enumerate(to_list(transitions, "transitions"), 1):
+            with located(f"transition {number}"):
+                given.append(_to_transition(transition))
+        if not given:
+            raise InvalidInputError("the process has no transition; add one that completes a job")
+        states = dict.fromkeys(state for t in given for state in (t.source, t.target))
+        self._assemble(tuple(states), given)
+
+    def _assemble(self, states: tuple[str, ...], transitions: Sequence[Transition]) -> None:
+        symbols = shared_symbols(t.rate for t in transitions)
+        index, weights = {state: i for i, state in enumerate(states)}, Weights()
+        edges = [
+            (index[source], index[target], weights.number(substitute(rate, symbols)), completions)
+            for source, target, rate, completions in transitions
+        ]
+        # A rate may be set to 0 later, which switches its transition off.
+        conditions = {
+            weight: Condition(_rate_name(t), weights.expressions[weight], "nonnegative")
+            for t, (_, _, weight, _) in zip(transitions, edges, strict=True)
+        }
+        self.states, self.workload = states, None
+        self.parameters = Parameters(conditions.values())
+        table = np.array(edges, dtype=np.int64).reshape(-1, 4)
+        self.graph = Graph(len(states), len(states), table, weights.expressions)
+        self.graph.recurrent_nodes(states)
+
+    @classmethod
+    def _built(
+        cls, states: Sequence[str], graph: Graph, workload: Workload, in_order: bool
+    ) -> "ServiceProcess":
+        process = cls.__new__(cls)
+        process.lists_jobs_in_order = in_order
+        process.states, process.graph = tuple(states), graph
+        process.parameters, process.workload = workload.parameters, workload
+        return process
+
+    def subs(
+        self, values: Mapping[Any, Value] | None = None, /, **named: Value
+    ) -> "ServiceProcess":
+        """A new process with parameters replaced by numbers or expressions."""
+        point = self.parameters.with_inferred(self.parameters.read({**(values or {}), **named}))
+        if not point:
+            return self
+        if self.workload is None:
+            process = ServiceProcess.__new__(ServiceProcess)
+            changed = (
+                t._replace(rate=checked(_rate_name(t), substitute(t.rate, point), "nonnegative"))
+                for t in self.transitions
+            )
+            process._assemble(self.states, [t for t in changed if t.rate != 0])
+            return process
+        workload = self.workload.subs(point)
+        weights = [to_expression(substitute(weight, point)) for weight in self.graph.weights]
+        is_present = np.array([weight != 0 for weight in weights])
+        graph = replace(
+            self.graph, edges=self.graph.edges[is_present[self.graph.edges[:, 2]]], weights=weights
+        )
+        graph.recurrent_nodes(self.states)
+        return self._built(self.states, graph, workload, self.lists_jobs_in_order)
+
+    @property
+    def symbols(self) -> tuple[sympy.Symbol, ...]:
+        """The parameters, in natural order."""
+        return tuple(self.parameters.symbols.values())
+
+    @cached_property
+    def transitions(self) -> tuple[Transition, ...]:
+        """Every rate μ(y, y', a) between states."""
+        graph = self.graph
+        onward = defaultdict(list)
+        for source, target, weight, _ in graph:
+            if source >= graph.states:
+                onward[source].append((target, graph.weights[weight]))
+        landings: dict[int, dict[int, sympy.Expr]] = {}
+        terms = defaultdict(list)
+        for source, entry, weight, completions in graph:
+            if source < graph.states:
+                if entry not in landings:
+                    landings[entry] = _landing(entry, onward)
+                for target, probability in landings[entry].items():
+                    terms[source, target, completions].append(graph.weights[weight] * probability)
+            if self.workload is not None and len(terms) > limits.LISTED_TRANSITIONS:
+                raise LimitError(
+                    f"the chain has over {limits.LISTED_TRANSITIONS:,} transitions, too many to "
+                    "list; ask for the results without the equations"
+                )
+        return tuple(
+            Transition(self.states[source], self.states[target], sympy.Add(*rates), completions)
+            for (source, target, completions), rates in sorted(terms.items())
+        )
+
+    @cached_property
+    def rates(self) -> dict[tuple[str, str], sympy.Expr]:
+        """μ(y, y', ·), with or without a completion."""
+        rates: dict[tuple[str, str], sympy.Expr] = {}
+        for source, target, rate, _ in self.transitions:
+            rates[source, target] = rates.get((source, target), 0) + rate
+        return rates
+
+    def leaving_rates(self, completions_only: bool = False) -> dict[str, sympy.Expr]:
+        """μ(y, ·, ·), which counts transitions from y to itself, or μ(y, ·, 1)."""
+        terms: list[list[sympy.Expr]] = [[] for _ in self.states]
+        for source, _, weight, completions in self.graph:
+            if source < len(terms) and (completions or not completions_only):
+                terms[source].append(self.graph.weights[weight])
+        totals = (sympy.Add(*rates) for rates in terms)
+        # Expanding lets a q + a (1 - q) become a.
+        tidy = (_shorter(total, sympy.expand(total)) if total.is_Add else total for total in totals)
+        return dict(zip(self.states, tidy, strict=True))
+
+    @cached_property
+    def generator(self) -> sympy.Matrix:
+        """The generator, with rows and columns in the order of `states`."""
+        rows: list[dict[int, sympy.Expr]] = [{} for _ in self.states]
+        for (source, target), rate in self.rates.items():
+            rows[self.index(source)][self.index(target)] = rate
+        for i, (row, leaving) in enumerate(zip(rows, self.leaving_rates().values(), strict=True)):
+            staying = row.pop(i, 0)
+            row[i] = _shorter(-sympy.Add(*row.values()), staying - leaving)
+        entries = {(i, j): rate for i, row in enumerate(rows) for j, rate in row.items()}
+        return sympy.ImmutableSparseMatrix(len(rows), len(rows), entries)
+
+    @cached_property
+    def _indexes(self) -> dict[str, int]:
+        return {state: i for i, state in enumerate(self.states)}
+
+    def index(self, state: object) -> int:
+        """Where a state stands in `states`. Spaces and the spelling of runs do not matter."""
+        text = str(state)
+        packed = re.fullmatch(r"\[(.*)\]", "".join(text.split()))
+        spellings = [text, packed[0], list_label(packed[1].split(","))] if packed else [text]
+        for spelling in spellings:
+            if spelling in self._indexes:
+                return self._indexes[spelling]
+        raise unknown_name("state", state, self.states[:1000])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ServiceProcess) and (
+            (self.states, self.transitions) == (other.states, other.transitions)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.states)
+
+    def __repr__(self) -> str:
+        return f"<ServiceProcess with {len(self.states):,} states>"
+
+
+class ByState(Mapping[str, Item], Generic[Item]):
+    """One value for each state, looked up by its label."""
+
+    def __init__(self, process: ServiceProcess, values: Iterable[Item]) -> None:
+        self._process, self._values = process, list(values)
+
+    def __getitem__(self, state: object) -> Item:
+        return self._values[self._process.index(state)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._process.states)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+def list_label(jobs: Iterable[str]) -> str:
+    """The label of a list of jobs, as in the paper."""
+    return run_label((job, len(list(run))) for job, run in groupby(jobs))
+
+
+def run_label(runs: Iterable[tuple[str, int]]) -> str:
+    """A run of five or more equal jobs is written as a power.
+
+    >>> run_label([("3", 6), ("10", 2)])
+    '[3^6,10,10]'
+    """
+    return (
+        "[" + ",".join(f"{job}^{n}" if n > 4 else ",".join([job] * n) for job, n in runs if n) + "]"
+    )
+
+
+def _shorter(*spellings: sympy.Expr) -> sympy.Expr:
+    return min(spellings, key=sympy.count_ops)
+
+
+def _rate_name(transition: Transition) -> str:
+    return f"the rate from {transition.source} to {transition.target}"
+
+
+def _to_transition(value: object) -> Transition:
+    parts = to_list(value, "it")
+    if len(parts) != 4:
+        raise InvalidInputError(f"it is {shown(value)}; give (from, to, rate, completions)")
+    source, target, rate, completions = parts
+    if str(completions) not in ("0", "1", "False", "True"):
+        raise InvalidInputError(f"completions is {shown(completions)}; give 0 or 1")
+    exact = checked("rate", rate, "positive")
+    return Transition(
+        label(source, "the state"), label(target, "the state"), exact, int(completions)
+    )
+
+
+def _landing(
+    entry: int, onward: Mapping[int, list[tuple[int, sympy.Expr]]]
+) -> dict[int, sympy.Expr]:
+    """The chance of each state at which the instantaneous nodes from `entry` come to rest."""
+    chances = {entry: sympy.S.One}
+    pending = [entry] if entry in onward else []
+    while pending:
+        node = heapq.heappop(pending)
+        chance = chances.pop(node)
+        for target, probability in onward[node]:
+            if target in onward and target not in chances:
+                heapq.heappush(pending, target)
+            chances[target] = chances.get(target, 0) + chance * probability
+    return chances

@@ -1,0 +1,206 @@
+"""The general finite-skip model: a window of the oldest jobs, an environment, and a rule.
+
+After every event the rule chooses afresh. A job that it drops is paused, or first saves its
+state if there is an overhead. A job that it picks runs as soon as its servers are on and free.
+docs/models.md states these rules for users.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import sympy
+
+from symmsj import limits
+from symmsj.chains.explore import Edge
+from symmsj.chains.graph import Weights
+from symmsj.chains.process import list_label
+from symmsj.errors import LimitError
+from symmsj.model.cluster import fits
+from symmsj.model.workload import Workload
+
+WAITING, RUNNING, SAVING = 0, 1, 2
+
+
+class Slot(NamedTuple):
+    """One job in the window."""
+
+    job_class: int
+    phase: int
+    status: int = WAITING
+    pool: int = -1
+    speed: sympy.Expr = sympy.S.One
+
+
+class Node(NamedTuple):
+    slots: tuple[Slot, ...]
+    mode: int
+    on: tuple[int, ...]
+    """The servers switched on in each pool; empty if they never switch off."""
+    wanted: tuple[int, ...] = ()
+    """The servers that should be on in each pool."""
+    is_decided: bool = False
+    is_hungry: bool = False
+
+
+class WindowDynamics:
+    """With `fixed_window`, every state shows that many jobs, as in the paper's Section 3.5."""
+
+    def __init__(self, workload: Workload, fixed_window: int | None = None) -> None:
+        self.workload, self.cluster, self.fixed_window = workload, workload.cluster, fixed_window
+        self.weights = Weights()
+        self.node_limit = limits.WINDOW_STATES
+        self.arrivals = [
+            (Slot(index, phase), self.weights.number(job_class.probability * chance))
+            for index, job_class in enumerate(workload.classes)
+            for phase, chance in enumerate(job_class.duration.initial)
+            if job_class.probability * chance != 0
+        ]
+        self._decided = cache(self._decide)
+        self._product = cache(lambda *factors: self.weights.number(sympy.Mul(*factors)))
+        on = (
+            () if workload.setup_rate is None else tuple(pool[0] for pool in self.cluster.installed)
+        )
+        self.empty: Any = self._decided(Node((), 0, on))
+        self.start: Any = self.empty
+
+    def _after(self, slots: tuple[Slot, ...], mode: int, on: tuple[int, ...]) -> Node:
+        """The node after an event. A decision stands only once the rule has seen enough."""
+        if len(slots) > limits.WINDOW_JOBS:
+            raise LimitError(
+                f"policy {self.workload.policy} looks at over {limits.WINDOW_JOBS} jobs; "
+                "use fewer servers or a window, or simulate"
+            )
+        undecided = Node(slots, mode, on, is_hungry=True)
+        decided = self._decided(undecided)
+        return undecided if decided.is_hungry else decided
+
+    def _decide(self, node: Node) -> Node:
+        workload = self.workload
+        shown = [
+            (s.job_class, s.phase, s.pool if s.status == RUNNING else None) for s in node.slots
+        ]
+        placements, is_hungry = workload.decide(shown, node.mode)
+        if self.fixed_window is not None:
+            is_hungry = len(node.slots) < self.fixed_window
+        staying = {p.position for p in placements if shown[p.position][2] == p.pool}
+        slots = []
+        for position, slot in enumerate(node.slots):
+            is_dropped = slot.status == RUNNING and position not in staying
+            if slot.status == SAVING or (is_dropped and workload.preemption_rate is not None):
+                slots.append(Slot(slot.job_class, slot.phase, SAVING, slot.pool))
+            else:
+                slots.append(Slot(slot.job_class, slot.phase))
+        capacity = [(count,) for count in node.on] or self.cluster.capacity[node.mode]
+        for position, pool, speed in sorted(placements, key=lambda p: p.position not in staying):
+            slot = slots[position]
+            if slot.status == SAVING:
+                continue
+            started = Slot(slot.job_class, slot.phase, RUNNING, pool, speed)
+            if (node.on or workload.preemption_rate is not None) and not fits(
+                self._held([*slots, started], pool), capacity[pool]
+            ):
+                break
+            slots[position] = started
+        wanted = tuple(
+            max(
+                sum(self._need(slots[p.position])[0] for p in placements if p.pool == pool),
+                self._held(slots, pool)[0],
+            )
+            for pool in range(len(node.on))
+        )
+        return Node(tuple(slots), node.mode, node.on, wanted, True, is_hungry)
+
+    def _need(self, slot: Slot) -> tuple[int, ...]:
+        return self.workload.needs[slot.job_class][slot.phase]
+
+    def _held(self, slots: Sequence[Slot], pool: int) -> tuple[int, ...]:
+        needs = [self._need(slot) for slot in slots if slot.pool == pool]
+        return tuple(sum(need[r] for need in needs) for r in range(len(self.cluster.installed[0])))
+
+    def branches(self, node: Node) -> Sequence[Edge]:
+        if not node.is_hungry:
+            return ()
+        return [
+            (self._after((*node.slots, new), node.mode, node.on), p, 0) for new, p in self.arrivals
+        ]
+
+    def moves(self, node: Node) -> Sequence[Edge]:
+        workload, (slots, mode, on) = self.workload, node[:3]
+        edges: list[Edge] = []
+
+        def add(target: tuple[Any, ...], *factors: Any, completions: int = 0) -> None:
+            if 0 not in factors:
+                edges.append((self._after(*target), self._product(*factors), completions))
+
+        for i, slot in enumerate(slots):
+            before, behind = slots[:i], slots[i + 1 :]
+            if slot.status == SAVING:
+                paused = Slot(slot.job_class, slot.phase)
+                add(((*before, paused, *behind), mode, on), workload.preemption_rate)
+            elif slot.status == RUNNING:
+                speeds = (
+                    slot.speed,
+                    self.cluster.pools[slot.pool].speed,
+                    self.cluster.modes[mode].speed,
+                )
+                for phase, rate in workload.classes[slot.job_class].duration.moves[slot.phase]:
+                    remains = () if phase is None else (slot._replace(phase=phase),)
+                    add(
+                        (before + remains + behind, mode, on),
+                        rate,
+                        *speeds,
+                        completions=int(not remains),
+                    )
+        for target, rate in self.cluster.mode_changes[mode]:
+            add((slots, target, on), rate)
+        for pool, (count, wanted) in enumerate(zip(on, node.wanted, strict=True)):
+            step, rate = (
+                (1, workload.setup_rate) if wanted > count else (-1, workload.shutdown_rate)
+            )
+            add(
+                (slots, mode, (*on[:pool], count + step, *on[pool + 1 :])),
+                abs(wanted - count),
+                rate,
+            )
+        return edges
+
+    def rest(self, node: Node) -> Node:
+        return node if node.is_decided else self._decided(node)
+
+    def jobs(self, node: Node) -> int:
+        return len(node.slots)
+
+    def usage(self, node: Node) -> tuple[int, ...]:
+        running = [slot._replace(pool=0) for slot in node.slots if slot.status == RUNNING]
+        return len(running), *self._held(running, 0)
+
+    def order(self, node: Node, is_state: bool) -> Any:
+        if not is_state:
+            return len(node.slots)
+        jobs = [(self._need(s), s.job_class, s.phase, s.status, s.pool) for s in node.slots]
+        return node.mode, [-count for count in node.on], jobs
+
+    def labels(self, nodes: Sequence[Node]) -> list[str]:
+        labels = [self._label(node, marks_running=False) for node in nodes]
+        if len(set(labels)) < len(labels):
+            labels = [self._label(node, marks_running=True) for node in nodes]
+        seen = Counter[str]()
+        for i, text in enumerate(labels):
+            seen[text] += 1
+            labels[i] = text if seen[text] == 1 else f"{text}#{seen[text]}"
+        return labels
+
+    def _label(self, node: Node, marks_running: bool) -> str:
+        jobs = []
+        for slot in node.slots:
+            text = self.workload.job_label(slot.job_class, slot.phase)
+            if slot.status != WAITING and len(self.cluster.pools) > 1:
+                text += "@" + self.cluster.pools[slot.pool].name
+            marks = {SAVING: "*", RUNNING: "+" if marks_running else ""}
+            jobs.append(text + marks.get(slot.status, ""))
+        context = [self.cluster.modes[node.mode].name] if len(self.cluster.modes) > 1 else []
+        if node.on:
+            context.append("on=" + "+".join(map(str, node.on)))
+        return list_label(jobs)[:-1] + "".join(f"|{part}" for part in context) + "]"
