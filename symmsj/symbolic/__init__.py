@@ -1,0 +1,1 @@
+"""From a ServiceProcess to formulas: elimination, its number types, and shortening."""

@@ -1,0 +1,206 @@
+"""The formulas of one chain, as sympy expressions: single fractions, or steps."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import islice
+
+import sympy
+
+from symmsj import limits
+from symmsj.errors import FormulaTooLargeError
+from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, substitute
+from symmsj.progress import progress
+from symmsj.symbolic.elimination import PER_STATE, PREDICTION, SOLVED, Elimination
+from symmsj.symbolic.problem import Direction, Problem, Request
+from symmsj.symbolic.rational import RationalFunction, too_large, weight
+from symmsj.symbolic.shorten import SEARCHED_TERMS_IN_ALL, Shortener, make_field
+from symmsj.symbolic.steps import Definitions, Recorder, write_out
+
+# With fewer terms than this at the root, C and T apart are smaller than C - λ* T.
+_SIMPLE_ROOT = 16
+
+
+class Solution:
+    """Each quantity as a list of formulas: one for each state, or a single one."""
+
+    form: str
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.process = problem, problem.process
+        self._formulas: dict[str, list[sympy.Expr]] = {}
+
+    def formulas(self, quantity: str) -> list[sympy.Expr]:
+        if quantity not in self._formulas:
+            if quantity == PREDICTION:
+                (threshold,), (delta,) = (
+                    self.formulas("threshold"),
+                    self.formulas("delta_departure"),
+                )
+                self._formulas[quantity] = [(1 + delta) / (threshold - ARRIVAL_RATE)]
+            else:
+                self._formulas[quantity] = self._solve(quantity)
+        return self._formulas[quantity]
+
+    def _solve(self, quantity: str) -> list[sympy.Expr]:
+        raise NotImplementedError
+
+    def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
+        raise NotImplementedError
+
+    def terms(self, quantity: str) -> int:
+        """About how many terms one formula of this quantity has, without writing it."""
+        raise NotImplementedError
+
+    @property
+    def definitions(self) -> Definitions:
+        return []
+
+    def reciprocal_threshold(self) -> sympy.Expr | None:
+        """1/λ* as a sum over states, if that has a chance of being shorter than the fraction."""
+        return None
+
+
+class FractionSolution(Solution):
+    form = "fraction"
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._field = make_field(problem.parameters)
+        self._refusals: dict[str, FormulaTooLargeError] = {}
+        self._values: dict[str, list[RationalFunction]] = {}
+
+    @cached_property
+    def _convert(self) -> Callable[[sympy.Expr], RationalFunction]:
+        evaluate = Evaluator(self._field.variables(), self._field.constant)
+        dependents = self.problem.parameters.dependents
+        return lambda expression: evaluate(substitute(expression, dependents)).factored()
+
+    @cached_property
+    def _shortener(self) -> Shortener:
+        return Shortener(self._field, self.problem.parameters)
+
+    @cached_property
+    def _elimination(self) -> Elimination[RationalFunction]:
+        graph, field = self.problem.graph, self._field
+        weights = [self._convert(expression) for expression in graph.weights]
+        elimination = Elimination(graph, self.problem.plan, weights, field.zero, field.one)
+        elimination.subtract_early = elimination.total_completions.terms > _SIMPLE_ROOT
+        return elimination
+
+    @contextmanager
+    def _budget(self, task: str) -> Iterator[None]:
+        """Give a task the whole work limit. One that passed it is not tried again."""
+        if refusal := self._refusals.get("threshold") or self._refusals.get(task):
+            raise FormulaTooLargeError(str(refusal))
+        self._field.work = 0
+        try:
+            yield
+        except FormulaTooLargeError as error:
+            self._refusals[task] = error
+            raise
+
+    def _fractions(self, quantity: str) -> list[RationalFunction]:
+        if quantity not in self._values:
+            if quantity != "threshold":
+                # Always in this order, so that a refusal does not depend on what was asked before.
+                self._fractions("delta_departure" if quantity == "delta" else "threshold")
+            with self._budget(quantity):
+                if quantity == "delta":
+                    self._check_output(
+                        self._size(self._values["delta_departure"]) * len(self.process.states)
+                    )
+                self._values[quantity] = self._elimination.values(quantity)
+        return self._values[quantity]
+
+    def _size(self, values: list[RationalFunction]) -> int:
+        return sum(len(value.rest) * weight(value.rest) for value in values)
+
+    def _check_output(self, size: int) -> None:
+        if size > limits.OUTPUT_TERMS:
+            raise too_large(f"over {limits.OUTPUT_TERMS:,} terms for all states together")
+
+    def _written(self, values: list[RationalFunction]) -> list[sympy.Expr]:
+        if max(value.terms for value in values) > limits.FRACTION_TERMS:
+            raise too_large(f"over {limits.FRACTION_TERMS:,} terms")
+        size = self._size(values)
+        self._check_output(size)
+        expressions = []
+        with progress("writing formulas", len(values), "formulas") as advance:
+            for value in values:
+                self._field.work = 0
+                expressions.append(self._shortener.expression(value, size <= SEARCHED_TERMS_IN_ALL))
+                advance(1)
+        return expressions
+
+    def _solve(self, quantity: str) -> list[sympy.Expr]:
+        return self._written(self._fractions(quantity))
+
+    def terms(self, quantity: str) -> int:
+        like = (
+            "delta_departure"
+            if quantity in ("delta", "delta_departure", PREDICTION)
+            else "threshold"
+        )
+        return self._fractions(like)[0].terms
+
+    def reciprocal_threshold(self) -> sympy.Expr | None:
+        (threshold,) = self._fractions("threshold")
+        if not threshold.powers or len(self.process.states) > threshold.terms:
+            return None
+        try:
+            with self._budget("reciprocal"):
+                shares = self._elimination.time_per_completion
+                if sum(len(share.rest) for share in shares) > threshold.terms:
+                    return None
+                return self._shortener.grouped_sum(shares)
+        except FormulaTooLargeError:
+            return None
+
+    def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
+        if quantity == PREDICTION:
+            (threshold,), (delta,) = self.formulas("threshold"), self.formulas("delta_departure")
+            gap = threshold - ARRIVAL_RATE
+            gap_slope = self.derivative("threshold", direction)[1] - direction.slope(ARRIVAL_RATE)
+            delta_slope = self.derivative("delta_departure", direction)[1]
+            return [], delta_slope / gap - (1 + delta) * gap_slope / gap**2
+        (value,) = self._fractions(quantity)
+        slope = self._field.zero
+        with self._budget(f"{quantity} by {direction.speeds}"):
+            for symbol, speed in direction.speeds.items():
+                if symbol != ARRIVAL_RATE:
+                    slope += value.derivative(symbol.name) * self._convert(speed)
+        return [], self._written([slope])[0]
+
+
+class StepsSolution(Solution):
+    form = "steps"
+
+    @cached_property
+    def _written(self) -> tuple[Definitions, dict[str, list[sympy.Expr]]]:
+        recorder, graph = Recorder(self.problem.parameters), self.problem.graph
+        weights = [recorder.given(expression) for expression in graph.weights]
+        elimination = Elimination(graph, self.problem.plan, weights, recorder.zero, recorder.one)
+        # λ* and Δ(Y_d) come first, so that the steps they need are numbered without gaps.
+        steps = {q: elimination.values(q) for q in sorted(SOLVED, key=PER_STATE.__contains__)}
+        results = [step for values in steps.values() for step in values]
+        definitions, formulas = write_out(results, self.problem.parameters.symbols)
+        remaining = iter(formulas)
+        return definitions, {q: list(islice(remaining, len(values))) for q, values in steps.items()}
+
+    @property
+    def definitions(self) -> Definitions:
+        return self._written[0]
+
+    def _solve(self, quantity: str) -> list[sympy.Expr]:
+        return self._written[1][quantity]
+
+    def terms(self, quantity: str) -> int:
+        return 2 * self.problem.plan.steps + 10
+
+    def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
+        recorder = Recorder(self.problem.parameters)
+        (slope,), gap = self.problem.solve(Request(quantity, direction), recorder.given)
+        result = slope if gap is None else slope / gap
+        definitions, (formula,) = write_out([result], self.problem.parameters.symbols)
+        return definitions, formula
