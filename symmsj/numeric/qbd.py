@@ -1,0 +1,117 @@
+"""Time averages of a quasi-birth-death process, with no truncation.
+
+G, the phase on first reaching the level below, comes from logarithmic reduction (Latouche and
+Ramaswami) for the levels that repeat, and from there level by level downward. Alongside goes the
+reward gathered on the way. Diagonals are rebuilt from row sums, as in the GTH algorithm, which
+keeps the accuracy near load 1.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from symmsj.errors import ComputationError
+from symmsj.numeric.levels import Level
+from symmsj.progress import progress
+
+# Each round doubles the levels covered.
+_MOST_ROUNDS = 120
+
+
+class Averages(NamedTuple):
+    jobs: float
+    waiting: float
+    utilization: float
+    """Of the busiest resource."""
+
+
+def time_averages(levels: list[Level], arrival_rate: float) -> Averages:
+    with np.errstate(under="ignore"), progress("solving the open queue", None, "rounds") as advance:
+        top = levels[-1]
+        down, identity = top.down.toarray(), np.eye(top.down.shape[0])
+        passage = _first_passage(top.local.toarray(), down, arrival_rate, advance)
+        # Until the level is left downward, it and every level above it gather the same rewards...
+        staying = (
+            _leaving(top.local + arrival_rate * passage, down.sum(axis=1)) - arrival_rate * identity
+        )
+        gathered = _solved(staying, _rewards(top, len(levels) - 1))
+        # ... except that each level up holds one more job, which waits.
+        gathered[:, 1:3] += _solved(staying, arrival_rate * gathered[:, :1])
+        scale = 1.0
+        for jobs in reversed(range(len(levels) - 1)):
+            level = levels[jobs]
+            returning = level.local + arrival_rate * (level.up @ passage)
+            gathered = scale * _rewards(level, jobs) + arrival_rate * (level.up @ gathered)
+            if jobs:
+                down = level.down.toarray()
+                both = _solved(_leaving(returning, down.sum(axis=1)), np.hstack([down, gathered]))
+                passage, gathered = np.hsplit(both, [down.shape[1]])
+            # With many servers the empty system is rare, and the totals would overflow.
+            largest = gathered[:, 0].max()
+            scale, gathered = scale / largest, gathered / largest
+            advance(1)
+        totals = _stationary(returning) @ gathered
+    _, jobs_present, waiting, departures, *shares = totals / totals[0]
+    if not abs(departures / arrival_rate - 1) < 1e-7:
+        raise _inaccurate()
+    return Averages(float(jobs_present), float(waiting), float(max(shares)))
+
+
+def _rewards(level: Level, jobs: int) -> np.ndarray:
+    """Columns: time, jobs, jobs waiting, jobs leaving, and the share of each resource in use."""
+    ones = np.ones(len(level.usage))
+    leaving = level.down.sum(axis=1)
+    return np.column_stack(
+        [ones, jobs * ones, jobs - level.usage[:, 0], leaving, level.usage[:, 1:]]
+    )
+
+
+def _leaving(moves: np.ndarray, exits: np.ndarray) -> np.ndarray:
+    """The M-matrix with these moves off its diagonal and these row sums."""
+    matrix = -np.array(moves)
+    np.fill_diagonal(matrix, 0)
+    np.fill_diagonal(matrix, exits - matrix.sum(axis=1))
+    return matrix
+
+
+def _solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    # Factoring the transpose needs no row exchange, as its columns are diagonally dominant.
+    factors, pivots, failure = linalg.lapack.dgetrf(matrix.T)
+    if failure:
+        raise _inaccurate()
+    return linalg.lu_solve((factors, pivots), right, trans=1, check_finite=False)
+
+
+def _first_passage(
+    local: np.ndarray, down: np.ndarray, arrival_rate: float, advance: Callable[[int], object]
+) -> np.ndarray:
+    steps = np.hstack([arrival_rate * np.eye(len(down)), down])
+    rise, fall = np.hsplit(_solved(_leaving(local, steps.sum(axis=1)), steps), 2)
+    passage, still_above = fall.copy(), rise
+    for _ in range(_MOST_ROUNDS):
+        if still_above.sum(axis=1).max() < 1e-17:
+            return passage / passage.sum(axis=1, keepdims=True)
+        steps = np.hstack([rise @ rise, fall @ fall])
+        # Subnormal numbers would slow every product many times over.
+        steps[steps < 1e-150] = 0
+        rise, fall = np.hsplit(
+            _solved(_leaving(rise @ fall + fall @ rise, steps.sum(axis=1)), steps), 2
+        )
+        passage += still_above @ fall
+        still_above = still_above @ rise
+        advance(1)
+    raise _inaccurate()
+
+
+def _stationary(moves: np.ndarray) -> np.ndarray:
+    system = _leaving(moves, np.zeros(len(moves))).T
+    system[-1] = 1
+    return _solved(system, np.eye(len(moves))[-1])
+
+
+def _inaccurate() -> ComputationError:
+    return ComputationError(
+        "the open queue could not be solved accurately; lower the load, or simulate"
+    )

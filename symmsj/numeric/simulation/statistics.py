@@ -1,0 +1,58 @@
+"""Confidence intervals from batch means, which allow for the correlation between nearby jobs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+# Enough to estimate a variance, few enough that each batch outlasts the correlation.
+BATCHES = 32
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated value with its 95% confidence interval."""
+
+    mean: float
+    interval: tuple[float, float]
+
+    def __str__(self) -> str:
+        return f"{self.mean:.6g} (95% interval {self.interval[0]:.6g} to {self.interval[1]:.6g})"
+
+
+def merged(means: np.ndarray, batches: int) -> np.ndarray:
+    """Each run (a row) in fewer and longer batches."""
+    return means.reshape(len(means), batches, -1).mean(axis=2)
+
+
+def estimate_mean(means: np.ndarray) -> Estimate:
+    batches = merged(means, BATCHES).ravel()
+    centre = float(batches.mean())
+    half = float(
+        special.stdtrit(batches.size - 1, 0.975) * batches.std(ddof=1) / np.sqrt(batches.size)
+    )
+    return Estimate(centre, (centre - half, centre + half))
+
+
+def correlation(means: np.ndarray, batches: int) -> float:
+    """Between neighbouring batches."""
+    deviations = merged(means, batches) - means.mean()
+    return float((deviations[:, 1:] * deviations[:, :-1]).mean() / (deviations**2).mean())
+
+
+def estimate_dispersion(gaps: np.ndarray, jobs_per_batch: int) -> tuple[Estimate, bool]:
+    """The long-run variance-to-mean ratio of completions, from each batch's mean time between them.
+
+    Batches are merged until neighbours are nearly uncorrelated; the flag says if that happened.
+    Counting the covariance of neighbours then removes the bias of a finite batch.
+    """
+    batches = gaps.shape[1]
+    while not (is_settled := abs(correlation(gaps, batches)) < 0.1) and batches > 8 * BATCHES:
+        batches //= 2
+    deviations = merged(gaps, batches) / gaps.mean() - 1
+    products = deviations * (deviations + 2 * np.roll(deviations, 1, axis=1))
+    # Centring on the observed mean takes away three batches' worth of the variance.
+    scale = jobs_per_batch * (gaps.shape[1] // batches) / (1 - 3 / deviations.size)
+    return estimate_mean(products * scale), bool(
+        is_settled or abs(correlation(gaps, batches)) < 0.2
+    )
