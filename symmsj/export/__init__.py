@@ -1,0 +1,1 @@
+"""From formulas and numbers to text, LaTeX, JSON, Python code, tables and plots."""

@@ -1,0 +1,87 @@
+"""A model in a few lines of words, with its expressions spelled by the caller."""
+
+from typing import Protocol
+
+import sympy
+
+from symmsj.chains.build import Model
+from symmsj.model.durations import Duration
+from symmsj.model.workload import Workload
+
+
+class Voice(Protocol):
+    """How one output format writes the parts of a sentence."""
+
+    def name(self, text: str) -> str: ...
+
+    def value(self, expression: sympy.Expr) -> str: ...
+
+    def duration(self, duration: Duration) -> str: ...
+
+    def sums_to_one(self, total: sympy.Expr) -> str: ...
+
+
+def describe(model: Model, voice: Voice) -> list[str]:
+    """A heading, then one line for each class and option."""
+    workload = model if isinstance(model, Workload) else model.workload
+    if workload is None:
+        return ["A single queue whose service rate follows a Markov chain"]
+    policy = voice.name(str(workload.policy))
+    if isinstance(workload.servers, tuple):
+        lines = [f"{len(workload.servers)} pools of servers, {policy}"]
+        lines += [
+            f"pool {voice.name(p.name)}: {_servers(p.servers, voice)}, speed {voice.value(p.speed)}"
+            for p in workload.servers
+        ]
+    else:
+        lines = [f"{_servers(workload.servers, voice)}, {policy}"]
+    for job_class, label in zip(workload.classes, workload.class_labels, strict=True):
+        name = f" ({voice.name(job_class.name)})" if job_class.name else ""
+        each = " a task" if max(job_class.duration.tasks) > 1 else ""
+        pools = f", in {' or '.join(map(voice.name, job_class.pools))}" if job_class.pools else ""
+        lines.append(
+            f"class {label}{name}: need {_amount(job_class.need, voice)}{each}, probability "
+            f"{voice.value(job_class.probability)}, duration "
+            f"{voice.duration(job_class.duration)}{pools}"
+        )
+    if workload.environment:
+        for mode in workload.environment.modes:
+            servers = "all servers" if mode.servers is None else _servers(mode.servers, voice)
+            lines.append(
+                f"mode {voice.name(mode.name)}: {servers}, speed {voice.value(mode.speed)}"
+            )
+        lines += [
+            f"mode {voice.name(source)} turns to {voice.name(target)} at rate {voice.value(rate)}"
+            for source, target, rate in workload.environment.transitions
+        ]
+    if workload.setup_rate is not None:
+        lines.append(
+            f"an idle server shuts down at rate {voice.value(workload.shutdown_rate)}, "
+            f"and a needed one sets up at rate {voice.value(workload.setup_rate)}"
+        )
+    if workload.preemption_rate is not None:
+        lines.append(
+            f"a paused job frees its servers at rate {voice.value(workload.preemption_rate)}"
+        )
+    return lines + [f"where {voice.sums_to_one(c.total)}" for c in workload.parameters.constraints]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _servers(amount: object, voice: Voice) -> str:
+    return counted(amount, "server") if isinstance(amount, int) else _amount(amount, voice)
+
+
+def _amount(amount: object, voice: Voice) -> str:
+    if isinstance(amount, tuple):
+        return "by phase " + " / ".join(_amount(each, voice) for each in amount)
+    if isinstance(amount, dict):
+        return " + ".join(
+            f"{n} {voice.name(key)}"
+            if isinstance(n, int)
+            else f"{voice.name(key)} ({_amount(n, voice)})"
+            for key, n in amount.items()
+        )
+    return str(amount)

@@ -1,0 +1,225 @@
+"""Figures for a paper: response time and relative error against load, and Δ by state."""
+
+import io
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symmsj.chains.build import Model
+from symmsj.errors import InvalidInputError, LimitError, SymmsjWarning, check_choice, import_extra
+from symmsj.export.files import write_file
+from symmsj.model.expressions import Value, to_list, to_positive_float
+from symmsj.model.workload import Workload
+from symmsj.numeric.assessment import Assessor, Figure
+from symmsj.numeric.saturated import solve_numeric
+from symmsj.progress import progress
+
+KINDS = ("response", "error", "delta")
+# Without a date, the same figure is the same file.
+_METADATA: dict[str, dict[str, None]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = "os^Dv<"
+_SIMULATED_POINTS = 8
+_MOST_BARS = 60
+
+Points = list[dict[str, Figure]]
+
+
+def plot(
+    models: Model | Mapping[str, Model],
+    kind: str = "response",
+    *,
+    loads: Iterable[Value] | None = None,
+    simulate: bool = False,
+    jobs: int | None = None,
+    seed: int | None = None,
+    axes: Any = None,
+) -> Any:
+    """Draw one model, or several by name, and return the matplotlib figure.
+
+    "response" is the predicted and the true mean response time against load, "error" is their
+    relative difference, and "delta" is Δ by state. `simulate` adds simulated points with their 95%
+    intervals; they are also drawn wherever the exact method does not fit.
+
+    >>> from symmsj import JobClass
+    >>> plot(Workload(2, [JobClass(1, 1, "Exp(1)")]), loads=[0.5, 0.9]).axes[0].get_yscale()
+    'log'
+    """
+    check_choice("kind of plot", kind, KINDS)
+    named = dict(models) if isinstance(models, Mapping) else {"": models}
+    if not named or (kind == "delta" and len(named) > 1):
+        raise InvalidInputError(f"{len(named)} models cannot be drawn as {kind}; give one")
+    if axes is None:
+        figure = import_extra("matplotlib.figure", "plot").Figure((5.2, 3.5), layout="constrained")
+        axes = figure.add_subplot()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_axisbelow(True)
+    axes.grid(color="0.9", linewidth=0.6)
+    if kind == "delta":
+        _draw_delta(axes, *named.values())
+        return axes.figure
+    grid = (
+        np.linspace(0.02, 0.98, 49)
+        if loads is None
+        else sorted(to_positive_float(x, "a load") for x in to_list(loads, "loads"))
+    )
+    if not len(grid):
+        raise InvalidInputError("loads is empty; give one or more")
+    styles: dict[str, Any] = {}
+    for i, (name, model) in enumerate(named.items()):
+        exact, simulated = _points(model, list(grid), simulate, jobs, seed)
+        colour, marker = _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)]
+        styles |= _draw_against_load(axes, kind, exact, simulated, colour, marker)
+        if name:
+            axes.plot(
+                [],
+                [],
+                color=colour,
+                marker=marker if simulated else "",
+                markersize=4,
+                label=_literal(name),
+            )
+    for label, style in styles.items():
+        axes.plot([], [], color="0.3" if len(named) > 1 else _COLOURS[0], label=label, **style)
+    axes.set_xlabel(r"load $\lambda/\lambda^*$")
+    axes.set_xlim(0 if grid[0] < 0.2 else None, 1)
+    if kind == "response":
+        axes.set(ylabel="mean response time", yscale="log")
+    else:
+        axes.set_ylabel("(predicted − true) / true")
+        axes.yaxis.set_major_formatter(
+            import_extra("matplotlib.ticker", "plot").PercentFormatter(1)
+        )
+        axes.axhline(0, color="0.5", linewidth=0.6)
+    axes.legend(frameon=False, fontsize="small")
+    return axes.figure
+
+
+def figure_format(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix not in _METADATA:
+        raise InvalidInputError(
+            f"{path}: unknown picture format; end the name in .png, .svg or .pdf"
+        )
+    return suffix
+
+
+def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
+    suffix, content = figure_format(path), io.BytesIO()
+    # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+    with import_extra("matplotlib", "plot").rc_context(
+        {"pdf.fonttype": 42, "svg.hashsalt": "symmsj"}
+    ):
+        figure.savefig(content, format=suffix, dpi=200, metadata=_METADATA[suffix])
+    write_file(path, content.getvalue())
+
+
+def _points(
+    model: Model, loads: list[float], simulate: bool, jobs: int | None, seed: int | None
+) -> tuple[Points, Points]:
+    assessor = Assessor(model, "auto", jobs, seed)
+    tasks = [(assessor, load) for load in loads] if assessor.queue else []
+    exact_count = len(tasks)
+    if not assessor.queue or (simulate and isinstance(model, Workload)):
+        assessor = Assessor(model, "simulate", jobs, seed) if assessor.queue else assessor
+        places = np.linspace(0, len(loads) - 1, _SIMULATED_POINTS).round().astype(int)
+        tasks += [(assessor, loads[i]) for i in dict.fromkeys(places)]
+    points = []
+    with progress("plotting", len(tasks), "loads") as advance:
+        for solver, load in tasks:
+            points.append(solver.figures(load=load))
+            advance(1)
+    for note in dict.fromkeys(assessor.warnings):
+        warnings.warn(f"at some load, {note}", SymmsjWarning, stacklevel=3)
+    return points[:exact_count], points[exact_count:]
+
+
+def _draw_against_load(
+    axes: Any, kind: str, exact: Points, simulated: Points, colour: str, marker: str
+) -> dict[str, Any]:
+    """Draw one model, and return the line styles used, by meaning."""
+
+    def column(points: Points, name: str) -> np.ndarray:
+        """Rows: the value, and the two ends of its interval."""
+        return np.array([(point[name].value, *point[name].ends) for point in points]).T
+
+    def shown(points: Points) -> np.ndarray:
+        true = column(points, "response_time")
+        if kind == "response":
+            return true
+        return column(points, "predicted_response_time") / np.maximum(true[[0, 2, 1]], 1e-300) - 1
+
+    styles: dict[str, Any] = {}
+    if kind == "response":
+        style = styles["predicted (exact up to a bounded term)"] = {
+            "linestyle": "--",
+            "linewidth": 1.2,
+        }
+        loads, (middle, low, high) = (
+            column(exact or simulated, "load")[0],
+            column(exact or simulated, "predicted_response_time"),
+        )
+        axes.plot(loads, middle, color=colour, **style)
+        if (low < high).any():
+            axes.fill_between(loads, low, high, color=colour, alpha=0.15, linewidth=0)
+    if exact:
+        style = styles["true" if kind == "response" else "from the exact solution"] = {
+            "linewidth": 1.4
+        }
+        axes.plot(column(exact, "load")[0], shown(exact)[0], color=colour, **style)
+    if simulated:
+        styles["simulated, with 95% interval"] = {
+            "marker": "o",
+            "markersize": 4,
+            "linestyle": "",
+            "fillstyle": "none",
+        }
+        middle, low, high = shown(simulated)
+        bars = [middle - low, high - middle]
+        axes.errorbar(
+            column(simulated, "load")[0],
+            middle,
+            bars,
+            color=colour,
+            **styles["simulated, with 95% interval"] | {"marker": marker},
+        )
+    return styles
+
+
+def _draw_delta(axes: Any, model: Model) -> None:
+    solved = solve_numeric(model)
+    if len(solved.states) > _MOST_BARS:
+        raise LimitError(
+            f"{len(solved.states):,} states are more than the {_MOST_BARS} that can be labelled; "
+            "read them from solve_numeric(...).delta"
+        )
+    places = range(len(solved.states))
+    is_crowded = sum(map(len, solved.states)) > 45
+    axes.bar(places, list(solved.delta.values()), color=_COLOURS[0], width=0.7)
+    size = min(9, 300 / len(places))
+    axes.set_xticks(places, map(_literal, solved.states), rotation=90 * is_crowded, fontsize=size)
+    axes.axhline(0, color="0.3", linewidth=0.6)
+    axes.axhline(
+        solved.delta_departure,
+        color=_COLOURS[1],
+        linestyle="--",
+        linewidth=1.2,
+        label=r"$\Delta(Y_d)$",
+    )
+    axes.set(xlabel="state $y$", ylabel=r"relative completions $\Delta(y)$")
+    axes.grid(False, axis="x")
+    axes.legend(frameon=False)
+
+
+def _literal(text: str) -> str:
+    # matplotlib reads $...$ as mathematics, and hides a label that starts with _.
+    return ("\u200b" if str(text).startswith("_") else "") + str(text).replace("$", r"\$")

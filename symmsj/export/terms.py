@@ -1,0 +1,90 @@
+"""The order in which a formula is written, shared by every printer.
+
+Terms run down the powers of the rates and up those of the probabilities, names run in natural
+order, and a sum opens with a positive term if it has one.
+"""
+
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
+
+import sympy
+
+from symmsj.model.names import natural_key
+
+Power = tuple[sympy.Expr, int]
+
+_RATE, _PROBABILITY, _NAMED, _UNKNOWN, _LAST = range(5)
+
+
+class Term(NamedTuple):
+    """±(top × above) / (bottom × below)."""
+
+    is_negative: bool
+    top: int
+    above: list[Power]
+    bottom: int
+    below: list[Power]
+
+
+class Ordering:
+    def __init__(
+        self,
+        probability_names: Collection[str] = (),
+        named: Iterable[sympy.Symbol] = (),
+        unknowns: Iterable[sympy.Symbol] = (),
+    ) -> None:
+        self._probability_names = probability_names
+        self._ranks: dict[sympy.Expr, tuple[int, Any]] = {
+            s: (_NAMED, i) for i, s in enumerate(named)
+        }
+        self._ranks |= {symbol: (_UNKNOWN, i) for i, symbol in enumerate(unknowns)}
+
+    def terms(self, expression: sympy.Expr) -> list[Term]:
+        terms = [self._term(term) for term in sympy.Add.make_args(expression)]
+        if len(terms) > 1:
+            terms.sort(key=self._term_key)
+            terms.insert(
+                0, terms.pop(next((i for i, t in enumerate(terms) if not t.is_negative), 0))
+            )
+        return terms
+
+    def _rank(self, symbol: sympy.Symbol) -> tuple[int, Any]:
+        if symbol not in self._ranks:
+            group = _PROBABILITY if symbol.name in self._probability_names else _RATE
+            self._ranks[symbol] = (group, natural_key(symbol.name))
+        return self._ranks[symbol]
+
+    def _term(self, expression: sympy.Expr) -> Term:
+        number, factors = expression.as_coeff_mul()
+        powers = [(f.base, int(f.exp)) if f.is_Pow else (f, 1) for f in factors]
+        powers.sort(key=lambda power: self._factor_key(power[0]))
+        above = [power for power in powers if power[1] > 0]
+        below = [(base, -power) for base, power in powers if power < 0]
+        return Term(number.p < 0, abs(number.p), above, number.q, below)
+
+    def _factor_key(self, base: sympy.Expr) -> tuple[Any, ...]:
+        if base.is_Symbol:
+            rank = self._rank(base)
+            return (2 if rank[0] == _UNKNOWN else 0, rank)
+        is_short = len(base.args) < 10
+        return (1, len(base.args), sorted(map(self._rank, base.free_symbols)) if is_short else [])
+
+    def _term_key(self, term: Term) -> tuple[Any, ...]:
+        groups: list[list[Any]] = [[] for _ in range(_LAST)]
+        for base, power in term.above:
+            if base.is_Symbol:
+                rank = self._rank(base)
+                groups[rank[0]].append((rank, -power))
+        under = [self._rank(base) for base, _ in term.below if base.is_Symbol]
+        degree = -sum(power for _, power in groups[_PROBABILITY])
+        is_number = not term.above and not term.below
+        rates = [*groups[_RATE], ((_LAST,),)]
+        return (
+            groups[_UNKNOWN],
+            not is_number,
+            groups[_NAMED],
+            rates,
+            under,
+            degree,
+            groups[_PROBABILITY],
+        )

@@ -1,0 +1,95 @@
+"""A derivation as text to read in a terminal."""
+
+import textwrap
+
+import sympy
+
+from symmsj.chains.build import Model
+from symmsj.export.description import counted, describe
+from symmsj.export.plain import PlainPrinter
+from symmsj.export.presentation import CAVEAT, TITLES, Equation, Presentation
+from symmsj.export.terms import Ordering
+from symmsj.model.durations import Duration
+from symmsj.symbolic.elimination import PREDICTION
+
+_WIDTH = 100
+_LISTED_STATES = 40
+
+_NOTATION = {
+    "transitions": "μ({}, {}, {})",
+    "generator": "G({}, {})",
+    "stationary": "Y({})",
+    "threshold": "λ*",
+    "departure": "Y_d({})",
+    "delta": "Δ({})",
+    "delta_departure": "Δ(Y_d)",
+    "sensitivity": "∂ {} / ∂ {}",
+}
+
+
+class _TextVoice:
+    def __init__(self, model: Model) -> None:
+        self._printer = PlainPrinter(Ordering(model.parameters.probability_names))
+
+    def name(self, text: str) -> str:
+        return text
+
+    def value(self, expression: sympy.Expr) -> str:
+        return self._printer.value(expression)
+
+    def duration(self, duration: Duration) -> str:
+        return duration.written(self.value)
+
+    def sums_to_one(self, total: sympy.Expr) -> str:
+        return f"{self._printer(total)} = 1"
+
+
+def model_text(model: Model) -> str:
+    return "\n  ".join(describe(model, _TextVoice(model)))
+
+
+def derivation_text(shown: Presentation, model: Model | None = None) -> str:
+    names = {s.name: _NOTATION[kind].format(*parts) for s, (kind, parts) in shown.notation.items()}
+    printer = PlainPrinter(shown.ordering(), names)
+
+    def lines(equations: list[Equation]) -> list[str]:
+        return [
+            _wrapped(f"{printer(left)} = {printer(right)}{_decimal(right)}")
+            for left, right in equations
+        ]
+
+    blocks = []
+    if model is not None:
+        more = " ..." if len(shown.states) > _LISTED_STATES else ""
+        states = _wrapped("  ".join(shown.states[:_LISTED_STATES]) + more)
+        blocks += [[model_text(model)], [counted(len(shown.states), "state"), states]]
+    if shown.definitions:
+        blocks.append(["Steps" if shown.has_steps else "Named factors", *lines(shown.definitions)])
+    for part, equations in shown.sections.items():
+        blocks.append([TITLES.get(part, part.capitalize()), *lines(equations)])
+        if part == PREDICTION:
+            blocks[-1] += ["  E[T] = (1 + Δ(Y_d))/(λ* - λ) + O(1)", f"  {CAVEAT}"]
+    if shown.omitted:
+        blocks.append([f"Left out for length; ask for them by name: {', '.join(shown.omitted)}."])
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def _decimal(formula: sympy.Expr) -> str:
+    if not formula.is_Rational or formula.is_Integer:
+        return ""
+    text = f"{float(formula):.10g}"
+    return f" {'=' if 'inf' not in text and sympy.Rational(text) == formula else '≈'} {text}"
+
+
+def _wrapped(line: str) -> str:
+    # A line breaks before a sign and never after it, so the space after a sign is hidden meanwhile.
+    bound = line.replace("+ ", "+\0").replace("- ", "-\0").replace(" = ", "\0=\0")
+    lines = textwrap.wrap(
+        bound,
+        _WIDTH,
+        initial_indent="  ",
+        subsequent_indent="      ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return "\n".join(lines).replace("\0", " ")
