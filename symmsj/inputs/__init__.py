@@ -1,0 +1,1 @@
+"""From files to models: TOML, stored results, class tables and job traces."""

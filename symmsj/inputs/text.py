@@ -1,0 +1,108 @@
+"""The one place where files are opened and decoded, however they were saved."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterator
+from typing import IO, Any, TypeAlias
+
+from symmsj import limits
+from symmsj.errors import InvalidInputError, LimitError, shown
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Lines: TypeAlias = Iterator[tuple[int, str]]
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_PLAIN_SPACES = str.maketrans(
+    dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\ufeff\u200b\u200e\u200f")
+)
+_PLAIN_QUOTES = str.maketrans(dict.fromkeys("“”„‟«»", '"') | dict.fromkeys("‘’‚", "'"))
+
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Bytes that are not UTF-8 are taken as Windows-1252, which works on a stream.
+codecs.register_error("symmsj.windows-1252", _as_windows_1252)
+
+
+def numbered_lines(path: FilePath, longest: int = limits.FILE_BYTES) -> Lines:
+    """Each line with its number, streamed from a plain or gzip file."""
+    try:
+        with open(path, "rb") as raw:
+            stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            with _decoded(stream) as text:
+                for number, line in enumerate(iter(lambda: text.readline(longest + 1), ""), 1):
+                    if len(line) > longest:
+                        raise LimitError(
+                            f"line {number} passes {longest:,} characters; check the file's format"
+                        )
+                    yield number, line if line.isascii() else line.translate(_PLAIN_SPACES)
+    except FileNotFoundError:
+        raise InvalidInputError("no such file; check the path") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InvalidInputError(
+            "the compressed file is cut short or damaged; fetch it again"
+        ) from None
+    except OSError as error:
+        raise InvalidInputError(
+            f"cannot read it ({error.strerror}); give a readable file"
+        ) from None
+
+
+def _decoded(stream: Any) -> IO[str]:
+    start = stream.peek(512)[:512]
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if encoding is None and b"\0" in start:
+        # UTF-16 with no mark shows in the zero half of each Latin letter.
+        even, odd = start[0::2].count(0), start[1::2].count(0)
+        if abs(even - odd) > len(start) / 4:
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
+    if start.startswith(b"PK\x03\x04") or (encoding is None and b"\0" in start):
+        raise InvalidInputError("it is not a text file; save it as CSV or TOML")
+    return io.TextIOWrapper(
+        stream, encoding or "utf-8-sig", "replace" if encoding else "symmsj.windows-1252"
+    )
+
+
+def read_text(path: FilePath, limit: int) -> str:
+    lines, size = [], 0
+    for _, line in numbered_lines(path, limit):
+        lines.append(line)
+        size += len(line)
+        if size > limit:
+            raise LimitError(
+                f"the file passes {limit:,} characters; if it is a job log, use symmsj fit"
+            )
+    # DOS editors end a file with Ctrl-Z.
+    return "".join(lines).rstrip("\x1a")
+
+
+def check_path(path: object) -> str:
+    """The path as it appears in messages."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InvalidInputError(f"{shown(path)} is not a path; give the name of a file")
+    return str(path) if str(path).isprintable() else repr(str(path))
+
+
+def plain_quotes(text: str) -> str:
+    return text.translate(_PLAIN_QUOTES)
+
+
+def key_of(text: str) -> str:
+    """A key or a header without its letter case, spacing and punctuation.
+
+    >>> key_of(" Setup Rate "), key_of("setup-rate")
+    ('setuprate', 'setuprate')
+    """
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())

@@ -1,0 +1,1 @@
+"""From a job log to a workload."""

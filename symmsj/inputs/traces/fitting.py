@@ -1,0 +1,283 @@
+"""Fit a workload to a job log, and say how well it fits."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import reduce
+
+import sympy
+
+from symmsj import limits
+from symmsj.errors import InvalidInputError, check_choice, located
+from symmsj.export.description import counted
+from symmsj.export.model_file import model_toml
+from symmsj.export.plain import PlainPrinter
+from symmsj.inputs.text import FilePath, Lines, check_path, key_of, numbered_lines
+from symmsj.inputs.traces import grouping
+from symmsj.inputs.traces.moments import MOST_PHASES, fit_duration, rounded
+from symmsj.inputs.traces.sacct import header_fields, read_sacct
+from symmsj.inputs.traces.swf import read_swf
+from symmsj.inputs.traces.tally import MALFORMED, Sums, Tally
+from symmsj.model.expressions import to_list, to_whole_number
+from symmsj.model.job_class import JobClass
+from symmsj.model.names import canonical_name
+from symmsj.model.workload import Workload
+from symmsj.progress import progress
+
+# An exponential has variability 1. Outside this range it is a poor stand-in.
+_NEAR_EXPONENTIAL = (0.5, 1.5)
+# Fewer jobs than this say nothing about variability.
+_ENOUGH_JOBS = 10
+_LINES_BEFORE_HEADER = 50
+
+
+@dataclass(frozen=True)
+class ClassFit:
+    need: int
+    jobs: int
+    mean: float
+    """The mean run time, in seconds."""
+    variability: float
+    """The squared coefficient of variation of the run time."""
+
+
+@dataclass(frozen=True)
+class TraceFit:
+    """A workload fitted to a log. Every row of the log is in `jobs_used` or in `skipped`."""
+
+    workload: Workload = field(repr=False)
+    jobs_used: int
+    skipped: dict[str, int]
+    classes: tuple[ClassFit, ...] = field(repr=False)
+    arrival_rate: float | None
+    """Jobs a second, as observed. None if the log has no times of submission."""
+    mean_work: float
+    """The mean of need × run time, before any grouping."""
+    work_change: float
+    """The share by which grouping moved that mean."""
+    values: dict[str, sympy.Expr] = field(repr=False)
+    """The fitted value of each parameter that was left symbolic."""
+    warnings: tuple[str, ...] = field(repr=False)
+
+    def report(self) -> str:
+        rows = self.jobs_used + sum(self.skipped.values())
+        lines = [f"Used {self.jobs_used:,} of {counted(rows, 'row')}. Times are in seconds."]
+        lines += [f"  skipped {count:,}: {reason}" for reason, count in self.skipped.items()]
+        lines += [
+            f"Mean need × run time: {self.mean_work:.3f}. Grouping moved it by "
+            f"{self.work_change:+.2%}."
+        ]
+        observed = (
+            "unknown" if self.arrival_rate is None else f"{self.arrival_rate:.6g} jobs a second"
+        )
+        lines += [f"Observed arrival rate: {observed}. Arrivals are assumed to be Poisson."]
+        lines += [f"{'need':>8} {'jobs':>10} {'mean time':>12}  squared coefficient of variation"]
+        lines += [
+            f"{c.need:>8} {c.jobs:>10,} {c.mean:>12.6g}  {c.variability:.2f}" for c in self.classes
+        ]
+        if self.values:
+            lines.append(
+                "Fitted values: "
+                + " ".join(f"--set {n}={PlainPrinter().value(v)}" for n, v in self.values.items())
+            )
+        return "\n".join([*lines, *(f"Warning: {warning}." for warning in self.warnings)])
+
+    def toml(self) -> str:
+        """A workload file, with the report as comments."""
+        return model_toml(self.workload, self.report().splitlines())
+
+
+def fit_trace(
+    path: FilePath,
+    servers: int | None = None,
+    *,
+    powers_of_two: bool = False,
+    max_classes: int | None = None,
+    nodes: bool = False,
+    cpus_per_node: int | None = None,
+    moments: int = 1,
+    symbolic: Iterable[str] | str = (),
+    fields: Iterable[str] | str | None = None,
+) -> TraceFit:
+    """Read a Standard Workload Format log or `sacct -P` output, plain or gzip, as a workload.
+
+    By default each need becomes one exponential class. docs/traces.md explains the options.
+    """
+    if to_whole_number(moments, "moments") > 2:
+        raise InvalidInputError(f"moments is {moments}; give 1 or 2")
+    servers, max_classes, cpus_per_node = (
+        None if value is None else to_whole_number(value, what, maximum=limits.SERVERS)
+        for what, value in (
+            ("servers", servers),
+            ("max_classes", max_classes),
+            ("cpus_per_node", cpus_per_node),
+        )
+    )
+    warnings: list[str] = []
+    with located(check_path(path)):
+        tally = _read(
+            path, None if fields is None else _words(fields), nodes and cpus_per_node is None
+        )
+        by_need, stated = _in_servers(tally, nodes, cpus_per_node)
+        if not (servers := servers or stated):
+            servers = max(by_need, default=1)
+            warnings.append(
+                f"the log does not give the number of servers, so the largest need, {servers}, "
+                "stands in; give -k"
+            )
+        for need in [need for need in by_need if need > servers]:
+            tally.skipped[f"needs more than the {servers} servers"] += by_need.pop(need).jobs
+        total = reduce(Sums.absorb, by_need.values(), Sums())
+        warnings += _about_rows(tally, total.jobs)
+        groups = grouping.powers_of_two(by_need, servers) if powers_of_two else by_need
+        groups = grouping.at_most(groups, max_classes or len(groups))
+        classes = tuple(_class_fit(need, groups[need]) for need in sorted(groups))
+        workload, values = _workload(servers, classes, int(moments), _words(symbolic))
+    work, grouped_work = (
+        math.fsum(need * sums.time for need, sums in table.items()) for table in (by_need, groups)
+    )
+    span = total.last - total.first
+    return TraceFit(
+        workload,
+        total.jobs,
+        dict(tally.skipped.most_common()),
+        classes,
+        (total.submissions - 1) / span * total.jobs / total.submissions if span > 0 else None,
+        work / total.jobs,
+        grouped_work / work - 1,
+        values,
+        (*warnings, *_about_variability(classes, int(moments))),
+    )
+
+
+def _words(value: Iterable[str] | str) -> list[str]:
+    texts = [value] if isinstance(value, str) else to_list(value, "the names")
+    return [word.strip() for text in texts for word in str(text).split(",") if word.strip()]
+
+
+def _read(path: FilePath, fields: list[str] | None, nodes: bool) -> Tally:
+    with progress("reading", None, "rows") as advance:
+
+        def counting() -> Lines:
+            for item in numbered_lines(path):
+                if not item[0] % 10_000:
+                    advance(10_000)
+                yield item
+
+        lines = counting()
+        start = list(itertools.islice(lines, _LINES_BEFORE_HEADER))
+        for i, (_, line) in enumerate(start):
+            if not line.lstrip().startswith(";") and (header := header_fields(line)):
+                return read_sacct(itertools.chain(start[i + 1 :], lines), header, nodes)
+        if fields:
+            # A width, as in JobID%20, is not part of the name.
+            return read_sacct(
+                itertools.chain(start, lines), [key_of(f.partition("%")[0]) for f in fields], nodes
+            )
+        if piped := next(
+            (n for n, line in start if line.count("|") > 1 and line.lstrip()[0].isdigit()), None
+        ):
+            raise InvalidInputError(
+                f"line {piped} looks like sacct output with no header; name its columns with "
+                "--fields"
+            )
+        return read_swf(itertools.chain(start, lines))
+
+
+def _in_servers(
+    tally: Tally, nodes: bool, cpus_per_node: int | None
+) -> tuple[dict[int, Sums], int | None]:
+    """The sums by need, and the size of the machine, in the unit that counts as a server."""
+    if tally.counts_nodes or not (nodes or cpus_per_node):
+        return tally.by_need, tally.processors or tally.nodes
+    if cpus_per_node is None:
+        if not tally.processors or not tally.nodes or tally.processors % tally.nodes:
+            raise InvalidInputError(
+                "the header does not give the processors in a node; give --cpus-per-node"
+            )
+        cpus_per_node = tally.processors // tally.nodes
+    by_need = grouping.regrouped(
+        tally.by_need, {need: math.ceil(need / cpus_per_node) for need in tally.by_need}
+    )
+    return by_need, math.ceil(tally.processors / cpus_per_node) if tally.processors else tally.nodes
+
+
+def _about_rows(tally: Tally, used: int) -> list[str]:
+    malformed = tally.skipped[MALFORMED]
+    if malformed > used:
+        raise InvalidInputError(
+            f"line {tally.first_malformed_line} and {malformed - 1:,} more cannot be read; "
+            "give a Standard Workload Format log or the output of sacct -P"
+        )
+    if not used:
+        reasons = ", ".join(f"{count:,}: {reason}" for reason, count in tally.skipped.items())
+        raise InvalidInputError(
+            f"no job can be used ({reasons or 'there is no row'}); give a log of jobs that have "
+            "run, in the "
+            "Standard Workload Format or from sacct -P"
+        )
+    return (
+        [f"{counted(malformed, 'row')} could not be read, from line {tally.first_malformed_line}"]
+        if malformed
+        else []
+    )
+
+
+def _class_fit(need: int, sums: Sums) -> ClassFit:
+    mean = sums.time / sums.jobs
+    if mean < 1e-100:
+        raise InvalidInputError(
+            f"jobs of need {need} run for {mean:.3g} seconds; check the column of run times"
+        )
+    return ClassFit(need, sums.jobs, mean, max(sums.squares / sums.jobs / mean**2 - 1, 0.0))
+
+
+def _workload(
+    servers: int, classes: tuple[ClassFit, ...], moments: int, symbolic: list[str]
+) -> tuple[Workload, dict[str, sympy.Expr]]:
+    total = sum(c.jobs for c in classes)
+    fitted = {
+        "probabilities": {f"p_{c.need}": sympy.Rational(c.jobs, total) for c in classes},
+        "rates": {f"mu_{c.need}": rounded(1 / c.mean) for c in classes},
+    }
+    everything = fitted["probabilities"] | fitted["rates"]
+    values: dict[str, sympy.Expr] = {}
+    for word in map(canonical_name, symbolic):
+        check_choice("parameter", word, [*fitted, *everything])
+        values |= fitted.get(word) or {word: everything[word]}
+    # The classes whose probabilities stay numbers share what the symbolic ones leave.
+    chosen = [name for name in fitted["probabilities"] if name in values]
+    left, fitted_left = 1 - sum(map(sympy.Symbol, chosen)), 1 - sum(values[name] for name in chosen)
+    job_classes = []
+    for fit in classes:
+        p, mu = f"p_{fit.need}", f"mu_{fit.need}"
+        variability = fit.variability if moments == 2 and fit.jobs >= _ENOUGH_JOBS else 1
+        duration = fit_duration(sympy.Symbol(mu) if mu in values else everything[mu], variability)
+        job_classes.append(
+            JobClass(fit.need, p if p in values else everything[p] / fitted_left * left, duration)
+        )
+    return Workload(servers, job_classes), values
+
+
+def _about_variability(classes: tuple[ClassFit, ...], moments: int) -> list[str]:
+    def needs(chosen: Iterable[ClassFit]) -> str:
+        return ", ".join(str(c.need) for c in chosen)
+
+    judged, (low, high) = [c for c in classes if c.jobs >= _ENOUGH_JOBS], _NEAR_EXPONENTIAL
+    warnings = []
+    if moments == 1 and (poor := needs(c for c in judged if not low <= c.variability <= high)):
+        warnings.append(
+            f"an exponential fits badly for need {poor} (its squared coefficient of variation is "
+            "1), "
+            "so response times will be off; try --moments 2"
+        )
+    if moments == 2 and (steady := needs(c for c in judged if c.variability < 1 / MOST_PHASES)):
+        warnings.append(
+            f"for need {steady}, run times vary less than {MOST_PHASES} phases can match"
+        )
+    if few := needs(c for c in classes if c not in judged):
+        warnings.append(
+            f"need {few}: fewer than {_ENOUGH_JOBS} jobs, so the fit is a rough exponential"
+        )
+    return warnings

@@ -1,0 +1,44 @@
+"""A phase-type duration with a given mean and variability."""
+
+import math
+
+import sympy
+
+from symmsj.model.durations import Coxian, Duration, Erlang, Exp, HyperExp
+from symmsj.model.expressions import to_expression
+
+# Each phase multiplies the states, so a nearly constant duration gets no more than these.
+MOST_PHASES = 10
+
+
+def rounded(value: float) -> sympy.Expr:
+    """Ten digits: far more than a log's sampling error, and few enough to read."""
+    return to_expression(f"{value:.10g}")
+
+
+def fit_duration(rate: sympy.Expr, variability: float) -> Duration:
+    """The mean is 1/rate, and `variability` is the squared coefficient of variation.
+
+    These are the usual two-moment fits (as in Tijms, A First Course in Stochastic Models).
+
+    >>> fit_duration(sympy.Symbol("mu"), 0.5)
+    Erlang(2, 2*mu)
+    """
+
+    def scaled(factor: float) -> sympy.Expr:
+        return rounded(factor * float(rate)) if rate.is_Rational else rounded(factor) * rate
+
+    if abs(variability - 1) < 0.01:
+        return Exp(rate)
+    if variability > 1:
+        # Two exponentials that each bring half of the mean.
+        rare = rounded((1 - math.sqrt((variability - 1) / (variability + 1))) / 2)
+        return HyperExp([1 - rare, rare], [scaled(2 * float(1 - rare)), scaled(2 * float(rare))])
+    # An Erlang that skips its last phase with some probability.
+    variability = max(variability, 1 / MOST_PHASES)
+    phases = math.ceil(1 / variability - 1e-9)
+    root = math.sqrt(max(phases * (1 + variability) - phases**2 * variability, 0))
+    skip = (phases * variability - root) / (1 + variability)
+    if skip < 1e-9:
+        return Erlang(phases, scaled(phases))
+    return Coxian([scaled(phases - skip)] * phases, [*[1] * (phases - 2), rounded(1 - skip)])

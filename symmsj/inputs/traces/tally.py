@@ -1,0 +1,71 @@
+"""What is kept of a job log as it streams past: a few sums for each need, and what was skipped."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+from symmsj import limits
+from symmsj.errors import LimitError
+
+MALFORMED = "malformed row"
+
+
+@dataclass(slots=True)
+class Sums:
+    jobs: int = 0
+    time: float = 0.0
+    squares: float = 0.0
+    submissions: int = 0
+    """How many of the jobs have a known time of submission."""
+    first: float = math.inf
+    last: float = -math.inf
+
+    def absorb(self, other: "Sums") -> "Sums":
+        self.jobs += other.jobs
+        self.time += other.time
+        self.squares += other.squares
+        self.submissions += other.submissions
+        self.first, self.last = min(self.first, other.first), max(self.last, other.last)
+        return self
+
+
+@dataclass
+class Tally:
+    by_need: dict[int, Sums] = field(default_factory=dict)
+    skipped: Counter[str] = field(default_factory=Counter)
+    first_malformed_line: int | None = None
+    processors: int | None = None
+    nodes: int | None = None
+    """These two are the size of the machine, if the log states it."""
+    counts_nodes: bool = False
+
+    def add(self, line: int, need: float, time: float, submitted: float | None) -> None:
+        """One job that has ended. A value that is unknown is not positive."""
+        if not (time < 1e15 and need < 1e15) or need % 1:
+            self.malformed(line)
+        elif time <= 0:
+            self.skipped["no positive run time"] += 1
+        elif need <= 0:
+            self.skipped["no processor count"] += 1
+        else:
+            sums = self.by_need.get(int(need)) or self._new(int(need))
+            sums.jobs += 1
+            sums.time += time
+            sums.squares += time * time
+            if submitted is not None and 0 <= submitted < math.inf:
+                sums.submissions += 1
+                if submitted < sums.first:
+                    sums.first = submitted
+                if submitted > sums.last:
+                    sums.last = submitted
+
+    def malformed(self, line: int) -> None:
+        self.skipped[MALFORMED] += 1
+        self.first_malformed_line = self.first_malformed_line or line
+
+    def _new(self, need: int) -> Sums:
+        if len(self.by_need) >= limits.TRACE_NEEDS:
+            raise LimitError(
+                f"over {limits.TRACE_NEEDS:,} different needs; check that the columns are in order"
+            )
+        return self.by_need.setdefault(need, Sums())
