@@ -1,0 +1,105 @@
+"""Closed-form queueing formulas for multiserver jobs, by the RESET and MARC techniques."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from symmsj.errors import (
+    ComputationError,
+    FormulaTooLargeError,
+    InvalidInputError,
+    LimitError,
+    SymmsjError,
+    SymmsjWarning,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ComputationError",
+    "Coxian",
+    "Dag",
+    "Derivation",
+    "Environment",
+    "Erlang",
+    "Exp",
+    "ForkJoin",
+    "FormulaTooLargeError",
+    "HyperExp",
+    "InvalidInputError",
+    "JobClass",
+    "LimitError",
+    "Mode",
+    "OpenQueue",
+    "PhaseType",
+    "Policy",
+    "Pool",
+    "ServiceProcess",
+    "SymmsjError",
+    "SymmsjWarning",
+    "Workload",
+    "check",
+    "derive",
+    "exact_response_time",
+    "fit_trace",
+    "load",
+    "one_and_k",
+    "plot",
+    "saturated_system",
+    "simulate",
+    "simulate_saturated",
+    "solve_numeric",
+    "sweep",
+    "verify",
+]
+
+# Names load on first use, so that `symmsj --help` does not wait for sympy.
+_MODULES = {
+    "chains.build": "saturated_system",
+    "chains.process": "ServiceProcess",
+    "checking": "check",
+    "derivation": "Derivation derive",
+    "export.plots": "plot",
+    "export.sweep_table": "sweep",
+    "inputs.loading": "load",
+    "inputs.traces.fitting": "fit_trace",
+    "model.cluster": "Environment Mode Pool",
+    "model.durations": "Coxian Dag Erlang Exp ForkJoin HyperExp PhaseType",
+    "model.job_class": "JobClass",
+    "model.policies": "Policy",
+    "model.workload": "Workload",
+    "numeric.open_queue": "OpenQueue exact_response_time",
+    "numeric.saturated": "solve_numeric",
+    "numeric.simulation.runs": "simulate simulate_saturated",
+    "paper.verification": "verify",
+    "symbolic_k": "one_and_k",
+}
+
+if TYPE_CHECKING:
+    from symmsj.chains.build import saturated_system
+    from symmsj.chains.process import ServiceProcess
+    from symmsj.checking import check
+    from symmsj.derivation import Derivation, derive
+    from symmsj.export.plots import plot
+    from symmsj.export.sweep_table import sweep
+    from symmsj.inputs.loading import load
+    from symmsj.inputs.traces.fitting import fit_trace
+    from symmsj.model.cluster import Environment, Mode, Pool
+    from symmsj.model.durations import Coxian, Dag, Erlang, Exp, ForkJoin, HyperExp, PhaseType
+    from symmsj.model.job_class import JobClass
+    from symmsj.model.policies import Policy
+    from symmsj.model.workload import Workload
+    from symmsj.numeric.open_queue import OpenQueue, exact_response_time
+    from symmsj.numeric.saturated import solve_numeric
+    from symmsj.numeric.simulation.runs import simulate, simulate_saturated
+    from symmsj.paper.verification import verify
+    from symmsj.symbolic_k import one_and_k
+else:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names.split():
+                return getattr(importlib.import_module(f"symmsj.{module}"), name)
+        raise AttributeError(f"module 'symmsj' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,214 @@
+"""Check a derivation's printed formulas three ways: exactly, against floats, and against mpmath.
+
+The formulas are evaluated as they stand, in plain fractions, at seeded random points. Nothing here
+runs the elimination that made them.
+"""
+
+import random
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import sympy
+from flint import fmpq
+
+from symmsj.chains.graph import Graph
+from symmsj.derivation import Derivation
+from symmsj.errors import FormulaTooLargeError, InvalidInputError, shown
+from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, to_whole_number
+from symmsj.model.parameters import Point
+from symmsj.numeric.saturated import solve_numeric
+from symmsj.progress import progress
+from symmsj.symbolic.elimination import HEADLINE, PER_STATE, SOLVED
+
+_FLOAT_TOLERANCE = 1e-9
+_DIGITS, _MPMATH_TOLERANCE = 60, 1e-40
+# mpmath's dense solver is cubic, in Python.
+_MOST_MPMATH_NODES = 70
+
+Values = dict[str, list[fmpq]]
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """The outcome of `check`. Errors are relative, or absolute for a Δ below 1."""
+
+    points: int
+    equations: int
+    """How many were substituted into at each point."""
+    failed_equations: tuple[str, ...]
+    float_error: float
+    mpmath_error: float
+    mpmath_method: str
+
+    @property
+    def passed(self) -> bool:
+        return (
+            not self.failed_equations
+            and self.float_error <= _FLOAT_TOLERANCE
+            and self.mpmath_error <= _MPMATH_TOLERANCE
+        )
+
+    def __str__(self) -> str:
+        failed = self.failed_equations
+        exact = (
+            f"{len(failed)} fail, such as {'; '.join(failed[:3])}"
+            if failed
+            else f"all {self.equations} hold"
+        )
+        return (
+            f"At {self.points} random point{'s' * (self.points > 1)}:\n"
+            f"  equations, in exact fractions: {exact}\n"
+            f"  against the float solver: worst error {self.float_error:.1e} (allowed "
+            f"{_FLOAT_TOLERANCE:.0e})\n"
+            f"  against {self.mpmath_method}: worst error {self.mpmath_error:.1e} (allowed "
+            f"{_MPMATH_TOLERANCE:.0e})\n"
+            f"{'PASSED' if self.passed else 'FAILED'}"
+        )
+
+
+def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult:
+    """Substitute the formulas into their equations, and compare them with two other solvers.
+
+    >>> from symmsj import JobClass, Workload, derive
+    >>> check(derive(Workload(2, [JobClass(1, 1, "Erlang(2, mu)")]))).passed
+    True
+    """
+    if not isinstance(derivation, Derivation):
+        raise InvalidInputError(f"{shown(derivation)} is not a derivation; pass derive(model)")
+    process, generator = derivation.process, random.Random(to_whole_number(seed, "the seed", 0))
+    count = to_whole_number(points, "points") if process.symbols else 1
+    formulas = {q: getattr(derivation, q) for q in HEADLINE}
+    for quantity in PER_STATE:
+        # What is too large to print is not a formula to check; its exact values will serve.
+        with suppress(FormulaTooLargeError):
+            formulas[quantity] = getattr(derivation, quantity)
+    solves = process.graph.nodes <= _MOST_MPMATH_NODES
+    failed: dict[str, None] = {}
+    float_error = mpmath_error = 0.0
+    with progress("checking", count, "points") as advance:
+        for _ in range(count):
+            point = process.parameters.sample(generator)
+            floats = solve_numeric(process.subs(point))
+            point[ARRIVAL_RATE.name] = sympy.Rational(
+                f"{floats.threshold * generator.uniform(0.1, 0.9):.2e}"
+            )
+            evaluate = Evaluator({name: fmpq(v.p, v.q) for name, v in point.items()}, fmpq)
+            for name, formula in derivation.definitions:
+                evaluate.values[name.name] = evaluate(formula)
+            unwritten = {q: derivation.evaluate(q, point) for q in PER_STATE if q not in formulas}
+            exact = {q: [*map(evaluate, _listed(q, v))] for q, v in (formulas | unwritten).items()}
+            weights = [*map(evaluate, process.graph.weights)]
+            outcomes = _substituted(derivation, exact, weights, evaluate(ARRIVAL_RATE))
+            failed |= {name: None for name, holds in outcomes.items() if not holds}
+            with mpmath.workdps(_DIGITS):
+                found = {q: _listed(q, getattr(floats, q)) for q in SOLVED}
+                float_error = max(float_error, _worst_error(exact, found, floor=1e-3))
+                precise = (
+                    _solved_by_mpmath(process.graph, weights)
+                    if solves
+                    else _lambdified(derivation, point)
+                )
+                mpmath_error = max(mpmath_error, _worst_error(exact, precise, floor=1e-10))
+            advance(1)
+    method = "mpmath's linear solver" if solves else "the mpmath functions of lambdify"
+    return CheckResult(count, len(outcomes), tuple(failed), float_error, mpmath_error, method)
+
+
+def _listed(quantity: str, value: Any) -> list[Any]:
+    return list(value.values()) if quantity in PER_STATE else [value]
+
+
+def _substituted(
+    derivation: Derivation, values: Values, weights: list[fmpq], arrival_rate: fmpq
+) -> dict[str, bool]:
+    """Whether each defining equation holds. Flows and Δ are carried through instantaneous nodes."""
+    graph, states = derivation.process.graph, derivation.states
+    (threshold,), (delta_departure,), stationary = (
+        values["threshold"],
+        values["delta_departure"],
+        values["stationary"],
+    )
+    edges = [
+        (source, target, weights[weight], done) for source, target, weight, done in sorted(graph)
+    ]
+    inflow, completed, outflow, drift, delta = (defaultdict[int, fmpq](fmpq) for _ in range(5))
+    delta.update(enumerate(values["delta"]))
+    for source, target, weight, done in edges:
+        if source < graph.states:
+            flow = stationary[source] * weight
+            inflow[target] += flow
+            outflow[source] += flow
+            completed[target] += flow * done
+        else:
+            inflow[target] += inflow[source] * weight
+            completed[target] += completed[source] * weight
+    for source, target, weight, done in reversed(edges):
+        if source < graph.states:
+            drift[source] += weight * (done + delta[target] - delta[source])
+        else:
+            delta[source] += weight * delta[target]
+
+    def mean_delta(distribution: list[fmpq]) -> fmpq:
+        return sum((share * delta[y] for y, share in enumerate(distribution)), fmpq())
+
+    outcomes = {
+        "Y sums to 1": sum(stationary) == 1,
+        "λ* is the completion rate": sum(completed[y] for y in range(graph.states)) == threshold,
+        "Δ(Y) = 0": mean_delta(stationary) == 0,
+        "Δ(Y_d) is the mean of Δ": mean_delta(values["departure"]) == delta_departure,
+        "the prediction": values["predicted_response_time"][0] * (threshold - arrival_rate)
+        == 1 + delta_departure,
+    }
+    for y, state in enumerate(states):
+        outcomes[f"balance at {state}"] = inflow[y] == outflow[y]
+        outcomes[f"Y_d at {state}"] = completed[y] == threshold * values["departure"][y]
+        outcomes[f"the Δ recurrence at {state}"] = drift[y] == threshold
+    return outcomes
+
+
+def _to_mpf(number: fmpq) -> mpmath.mpf:
+    return mpmath.mpf(int(number.p)) / int(number.q)
+
+
+def _solved_by_mpmath(graph: Graph, weights: list[fmpq]) -> dict[str, list[Any]]:
+    """λ* and Δ from one linear system: generator Δ + completion rate = λ*, with Δ(first state) = 0.
+
+    Its transpose gives Y.
+    """
+    system, rewards = mpmath.zeros(graph.nodes), mpmath.zeros(graph.nodes, 1)
+    for source, target, weight, done in graph:
+        rate = _to_mpf(weights[weight])
+        system[source, source] += rate
+        system[source, target] -= rate
+        rewards[source] += rate * done
+    for node in range(graph.nodes):
+        system[node, 0] = int(node < graph.states)
+    threshold, *relative = mpmath.lu_solve(system, rewards)
+    relative = [0, *relative][: graph.states]
+    stationary = list(mpmath.lu_solve(system.T, [1] + [0] * (graph.nodes - 1)))[: graph.states]
+    mean = mpmath.fdot(stationary, relative)
+    return {
+        "threshold": [threshold],
+        "stationary": stationary,
+        "delta": [value - mean for value in relative],
+    }
+
+
+def _lambdified(derivation: Derivation, point: Point) -> dict[str, list[Any]]:
+    return {
+        q: [derivation.lambdify(q, "mpmath")(**point)] for q in ("threshold", "delta_departure")
+    }
+
+
+def _worst_error(exact: Values, other: Mapping[str, list[Any]], floor: float) -> float:
+    """Relative to the value, or to 1 for a smaller Δ, or to `floor` for a smaller probability."""
+    worst = 0.0
+    for quantity, values in other.items():
+        least = 1 if quantity.startswith("delta") else floor if quantity in PER_STATE else 0
+        for wanted, value in zip(map(_to_mpf, exact[quantity]), values, strict=True):
+            worst = max(worst, float(abs(wanted - value) / max(abs(wanted), abs(value), least)))
+    return worst

@@ -1,0 +1,57 @@
+"""The command line. It handles arguments only, and loads sympy only once a command runs."""
+
+import io
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from symmsj import __version__
+from symmsj.cli import formulas, numbers, traces
+from symmsj.cli.options import note
+from symmsj.errors import SymmsjError, SymmsjWarning
+
+BAD_INPUT = 2
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="symmsj")
+def command() -> None:
+    """Closed-form queueing formulas for multiserver jobs.
+
+    \b
+    Try:  symmsj derive -k 2 --class 1 p_1 'Exp(mu_1)' --class 2 p_2 'Exp(mu_2)'
+
+    Exit status: 0 done, 1 a check failed, 2 bad input or a limit reached.
+    """
+
+
+for subcommand in (*formulas.COMMANDS, *numbers.COMMANDS, traces.fit):
+    command.add_command(subcommand)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Errors and warnings each take one line."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SymmsjWarning)
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        try:
+            return int(command.main(arguments, "symmsj", standalone_mode=False) or 0)
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+        except click.ClickException as error:
+            note(f"error: {error.format_message()} See --help.")
+        except SymmsjError as error:
+            note(f"error: {error}")
+    return BAD_INPUT
+
+
+def main() -> None:
+    # FLINT and the linear solvers never return to Python for a signal, so let it end the process.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    sys.exit(run())

@@ -1,0 +1,134 @@
+"""The commands that derive and check formulas."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+import symmsj as sm
+from symmsj.cli.options import (
+    check_output,
+    emit,
+    format_option,
+    model_options,
+    note,
+    output_option,
+    seed_option,
+)
+
+Result = TypeVar("Result")
+
+CHECK_FAILED = 1
+
+_steps_option = click.option(
+    "--steps", is_flag=True, help="Use named steps and not single fractions."
+)
+_full_option = click.option(
+    "--full", is_flag=True, help="Use the full saturated system of Section 3.5."
+)
+
+
+def _with_derivation(
+    model: Any, steps: bool, full: bool, use: Callable[["sm.Derivation"], Result]
+) -> Result:
+    derivation = sm.derive(
+        sm.saturated_system(model, full=True) if full else model, "steps" if steps else "fraction"
+    )
+    try:
+        return use(derivation)
+    except sm.FormulaTooLargeError as error:
+        note(f"note: {str(error).partition(';')[0]}, so the same formulas follow as steps")
+        return use(sm.derive(derivation.process, "steps"))
+
+
+@click.command()
+@model_options
+@format_option("text", "latex", "json", "python")
+@click.option(
+    "--document", is_flag=True, help="The whole worked derivation. Alone, it implies LaTeX."
+)
+@click.option(
+    "--only",
+    multiple=True,
+    metavar="QUANTITY",
+    help="Such as threshold, delta or generator. Repeat it.",
+)
+@click.option("--sensitivity", metavar="NAME", help="Differentiate the results by this parameter.")
+@_steps_option
+@_full_option
+@output_option
+def derive(
+    model: Any,
+    output_format: str,
+    document: bool,
+    only: tuple[str, ...],
+    sensitivity: str | None,
+    steps: bool,
+    full: bool,
+    output: str | None,
+) -> None:
+    """Derive the formulas for a workload.
+
+    FILE is a workload in TOML, a CSV or TSV table of classes (with -k), or a stored JSON result.
+    """
+    check_output(output)
+    if (
+        click.get_current_context().get_parameter_source("output_format")
+        is click.core.ParameterSource.DEFAULT
+    ):
+        by_suffix = {"tex": "latex", "json": "json", "py": "python"}
+        output_format = by_suffix.get(
+            (output or "").rpartition(".")[2].lower(), "latex" if document else "text"
+        )
+    if output_format == "python" and (document or only):
+        raise click.UsageError("--format python takes neither --document nor --only.")
+    if sensitivity and (document or output_format not in ("text", "latex")):
+        raise click.UsageError("--sensitivity prints text or a LaTeX fragment.")
+
+    def write(derivation: "sm.Derivation") -> str:
+        if sensitivity:
+            slopes = (
+                derivation.sensitivity(q, sensitivity)
+                for q in only or ("threshold", "delta_departure")
+            )
+            return "\n".join(getattr(slope, output_format)() for slope in slopes)
+        if output_format == "python":
+            return derivation.python()
+        return getattr(derivation, output_format)(*only, document=document)
+
+    emit(_with_derivation(model, steps, full, write), output)
+
+
+@click.command()
+@model_options
+@click.option(
+    "--points", type=int, default=3, show_default=True, help="How many random points to try."
+)
+@seed_option
+@_steps_option
+@_full_option
+def check(model: Any, points: int, seed: int, steps: bool, full: bool) -> int:
+    """Check a workload's formulas three ways.
+
+    They are substituted into their equations exactly, and compared with the float solver and with
+    mpmath, at seeded random points.
+    """
+    result = _with_derivation(
+        model, steps, full, lambda derivation: sm.check(derivation, points, seed)
+    )
+    emit(str(result), None)
+    return 0 if result.passed else CHECK_FAILED
+
+
+@click.command()
+@format_option("text", "json", "latex")
+@output_option
+def verify(output_format: str, output: str | None) -> int:
+    """Check the paper's claims against derived values."""
+    check_output(output)
+    report = sm.verify()
+    emit(getattr(report, output_format)(), output)
+    return 0 if report.passed else CHECK_FAILED
+
+
+COMMANDS = (derive, check, verify)

@@ -1,0 +1,203 @@
+"""What the commands share: the options that describe a model, and the two output streams."""
+
+import functools
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+import symmsj as sm
+from symmsj.errors import InvalidInputError, located, shown
+
+Command = Callable[..., Any]
+
+output_option = click.option(
+    "-o", "--output", metavar="OUT", help="Write to this file and not to standard output."
+)
+seed_option = click.option(
+    "--seed", type=int, default=0, show_default=True, help="Seed for random numbers."
+)
+jobs_option = click.option(
+    "--jobs", metavar="N", help="Jobs to simulate, such as 1e8.  [default: a few seconds' worth]"
+)
+workers_option = click.option(
+    "--workers", type=click.IntRange(1, 256), default=1, metavar="N", help="Processes to use."
+)
+
+
+def format_option(*formats: str) -> Callable[[Command], Command]:
+    choice = click.Choice(formats, case_sensitive=False)
+    return click.option(
+        "--format", "output_format", type=choice, default=formats[0], show_default=True
+    )
+
+
+def with_options(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(
+        lambda inner, option: option(inner), reversed(options), command
+    )
+
+
+rate_options = with_options(
+    click.option("--load", metavar="X", help="The arrival rate as a share of λ*, such as 0.9."),
+    click.option("--arrival-rate", metavar="X", help="The arrival rate λ."),
+)
+
+
+def model_options(command: Command) -> Command:
+    """Add the options that describe a model, and pass the command that model."""
+
+    @with_options(
+        click.argument("file", required=False),
+        click.option("-k", "--servers", metavar="K", help="The number of servers."),
+        click.option(
+            "--class",
+            "classes",
+            nargs=3,
+            multiple=True,
+            metavar="NEED PROBABILITY DURATION",
+            help="A class of jobs, in place of FILE. Repeat it.",
+        ),
+        click.option(
+            "--policy", metavar="NAME", help="FCFS, FirstFit(n), MaxPacking(n) or ServerFilling."
+        ),
+        click.option(
+            "--durations",
+            type=click.Choice(["rate", "mean"]),
+            help="What a table's numbers are, if its header does not say.",
+        ),
+        click.option(
+            "--set",
+            "settings",
+            multiple=True,
+            metavar="NAME=VALUE",
+            help="Fix a parameter. Repeat it.",
+        ),
+    )
+    @functools.wraps(command)
+    def with_model(
+        file: str | None,
+        servers: Any,
+        classes: Any,
+        policy: str | None,
+        durations: str | None,
+        settings: Any,
+        **others: Any,
+    ) -> Any:
+        if bool(classes) == (file is not None):
+            raise click.UsageError("Give either a FILE, or -k with --class.")
+        model = (
+            _from_flags(servers, classes)
+            if file is None
+            else sm.load(file, servers, durations=durations)
+        )
+        if policy is not None:
+            if not isinstance(model, sm.Workload):
+                raise InvalidInputError(
+                    f"{file} is a service process, which has no policy; drop --policy"
+                )
+            model = model.replace(policy=policy)
+        with located("--set"):
+            model = model.subs(assignments(settings))
+        return command(model, **others)
+
+    return with_model
+
+
+def _from_flags(servers: Any, classes: Any) -> "sm.Workload":
+    if servers is None:
+        raise click.UsageError("Give the number of servers with -k.")
+    job_classes = []
+    for number, arguments in enumerate(classes, 1):
+        with located(f"class {number}"):
+            job_classes.append(sm.JobClass(*arguments))
+    return sm.Workload(servers, job_classes)
+
+
+def assignments(texts: tuple[str, ...]) -> dict[str, str]:
+    values = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InvalidInputError(f"{shown(text)} has no value; write NAME=VALUE")
+        if name.strip() in values:
+            raise InvalidInputError(f"{shown(name)} is given twice; keep one")
+        values[name.strip()] = value
+    return values
+
+
+def emit(text: str, output: str | None) -> None:
+    text = text if text.endswith("\n") else text + "\n"
+    if output in (None, "-"):
+        click.echo(text, nl=False)
+    else:
+        with uninterrupted():
+            from symmsj.export.files import write_file
+
+            write_file(str(output), text)
+
+
+def check_output(output: str | None) -> None:
+    """Refuse a hopeless path before the work and not after it."""
+    if output in (None, "-"):
+        return
+    source = click.get_current_context().params
+    for read in filter(None, (source.get("file"), source.get("trace"))):
+        if (
+            os.path.exists(str(output))
+            and os.path.exists(read)
+            and os.path.samefile(read, str(output))
+        ):
+            raise InvalidInputError(f"{output} is the input file; write to another path")
+    if not os.path.isdir(os.path.dirname(str(output)) or "."):
+        raise InvalidInputError(
+            f"{output}: its folder does not exist; create it or choose another path"
+        )
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C off for the moment that a file takes to write, so that no draft is left."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is signal.SIG_DFL:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        if handler is signal.SIG_DFL:
+            signal.signal(signal.SIGINT, handler)
+
+
+def note(message: str) -> None:
+    click.echo("symmsj: " + " ".join(message.splitlines()), err=True)
+
+
+@contextmanager
+def processes(workers: int) -> Iterator[Executor | None]:
+    if workers == 1:
+        yield None
+        return
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    with ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), _end_with_parent
+    ) as pool:
+        yield pool
+
+
+def _end_with_parent() -> None:
+    import multiprocessing
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
