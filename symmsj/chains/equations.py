@@ -27,7 +27,7 @@ def balance_equations(process: ServiceProcess) -> tuple[sympy.Eq, ...]:
         (rate * stationary_symbol(state), sympy.Add(*inflows[state]))
         for state, rate in process.leaving_rates().items()
     ]
-    sides.append((sympy.Add(*map(stationary_symbol, process.states)), sympy.S.One))
+    sides.append((sympy.S.One, sympy.Add(*map(stationary_symbol, process.states))))
     return tuple(sympy.Eq(left, right, evaluate=False) for left, right in sides)
 
 
@@ -42,5 +42,5 @@ def delta_recurrence(process: ServiceProcess) -> tuple[sympy.Eq, ...]:
         for y, rate in leaving.items()
     ]
     mean = sympy.Add(*(stationary_symbol(y) * delta_symbol(y) for y in process.states))
-    sides.append((mean, sympy.S.Zero))
+    sides.append((sympy.S.Zero, mean))
     return tuple(sympy.Eq(left, right, evaluate=False) for left, right in sides)

@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from symmsj import limits
-from symmsj.chains.graph import Graph, Weights
+from symmsj.chains.graph import Graph, Weights, edge_table
 from symmsj.errors import LimitError
 from symmsj.progress import progress
 
@@ -126,4 +126,4 @@ def _search(
                 raise LimitError(f"the chain passes {limits.EDGES:,} edges; {remedy}")
             if source % 1024 == 1023:
                 advance(1024)
-    return nodes, np.array(edges, dtype=np.int64).reshape(-1, 4)
+    return nodes, edge_table(edges)

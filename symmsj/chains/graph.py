@@ -6,7 +6,9 @@ after an event, which would otherwise make rows dense. Each leads only to states
 instantaneous nodes.
 """
 
-from collections.abc import Iterator, Sequence
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -48,6 +50,29 @@ class Graph:
 
     def __iter__(self) -> Iterator[list[int]]:
         return iter(self.edges.tolist())
+
+    def collapsed(self, most_edges: int) -> "Graph | None":
+        """The same chain on its states alone, with sorted edges; None if it gains too many."""
+        onward = defaultdict(list)
+        for source, target, weight, _ in self:
+            if source >= self.states:
+                onward[source].append((target, self.weights[weight]))
+        landings: dict[int, dict[int, sympy.Expr]] = {}
+        terms = defaultdict(list)
+        for source, entry, weight, completions in self:
+            if source < self.states:
+                if entry not in landings:
+                    landings[entry] = _landing(entry, onward)
+                for target, probability in landings[entry].items():
+                    terms[source, target, completions].append(self.weights[weight] * probability)
+            if onward and len(terms) > most_edges:
+                return None
+        weights = Weights()
+        edges = [
+            (source, target, weights.number(sympy.Add(*rates)), completions)
+            for (source, target, completions), rates in sorted(terms.items())
+        ]
+        return Graph(self.states, self.states, edge_table(edges), weights.expressions)
 
     def closed_classes(
         self, is_present: Sequence[bool] | None = None
@@ -98,3 +123,23 @@ class Graph:
                 "let some job be served and finish there"
             )
         return nodes
+
+
+def edge_table(edges: Sequence[tuple[int, int, int, int]] | Sequence[int]) -> np.ndarray:
+    return np.array(edges, dtype=np.int64).reshape(-1, 4)
+
+
+def _landing(
+    entry: int, onward: Mapping[int, list[tuple[int, sympy.Expr]]]
+) -> dict[int, sympy.Expr]:
+    """The chance of each state at which the instantaneous nodes from `entry` come to rest."""
+    chances = {entry: sympy.S.One}
+    pending = [entry] if entry in onward else []
+    while pending:
+        node = heapq.heappop(pending)
+        chance = chances.pop(node)
+        for target, probability in onward[node]:
+            if target in onward and target not in chances:
+                heapq.heappush(pending, target)
+            chances[target] = chances.get(target, 0) + chance * probability
+    return chances

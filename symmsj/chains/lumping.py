@@ -8,16 +8,28 @@ original does, so λ* and Δ are unchanged, and Y and Y_d add up over each block
 from collections import defaultdict
 from functools import cache
 
-import numpy as np
 import sympy
 
-from symmsj.chains.graph import Graph, Weights
+from symmsj.chains.graph import Graph, Weights, edge_table
 from symmsj.model.expressions import substitute
 from symmsj.model.parameters import Parameters
 
+# Up to this many edges, states are also compared with their admissions multiplied out.
+_MOST_COLLAPSED_EDGES = 3_000
+
 
 def lump(graph: Graph, parameters: Parameters) -> tuple[Graph, list[int]]:
-    """The smallest equivalent graph, and the first original state of each of its states."""
+    """An equivalent graph, and the first original state of each of its states."""
+    graph, kept = _merged(graph, parameters)
+    # Equal states can reach their equal targets through different instantaneous nodes.
+    if collapsed := graph.collapsed(_MOST_COLLAPSED_EDGES):
+        smaller, still_kept = _merged(collapsed, parameters)
+        if smaller.states < graph.states:
+            return smaller, [kept[state] for state in still_kept]
+    return graph, kept
+
+
+def _merged(graph: Graph, parameters: Parameters) -> tuple[Graph, list[int]]:
     rows: list[list[list[int]]] = [[] for _ in range(graph.nodes)]
     for source, *edge in graph:
         rows[source].append(edge)
@@ -68,5 +80,5 @@ def lump(graph: Graph, parameters: Parameters) -> tuple[Graph, list[int]]:
         for source, node in enumerate(kept)
         for (block, completions), group in outflows(node)
     ]
-    table = np.array(edges, dtype=np.int64).reshape(-1, 4)
+    table = edge_table(edges)
     return Graph(len(firsts), len(kept), table, weights.expressions), kept[: len(firsts)]

@@ -1,8 +1,6 @@
 """A service process: a finite Markov chain in which some transitions complete a job."""
 
-import heapq
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +11,7 @@ import numpy as np
 import sympy
 
 from symmsj import limits
-from symmsj.chains.graph import Graph, Weights
+from symmsj.chains.graph import Graph, Weights, edge_table
 from symmsj.errors import InvalidInputError, LimitError, located, shown, unknown_name
 from symmsj.model.conditions import Condition, checked
 from symmsj.model.display import Displayable
@@ -76,7 +74,7 @@ class ServiceProcess(Displayable):
         }
         self.states, self.workload = states, None
         self.parameters = Parameters(conditions.values())
-        table = np.array(edges, dtype=np.int64).reshape(-1, 4)
+        table = edge_table(edges)
         self.graph = Graph(len(states), len(states), table, weights.expressions)
         self.graph.recurrent_nodes(states)
 
@@ -122,27 +120,15 @@ class ServiceProcess(Displayable):
     @cached_property
     def transitions(self) -> tuple[Transition, ...]:
         """Every rate μ(y, y', a) between states."""
-        graph = self.graph
-        onward = defaultdict(list)
-        for source, target, weight, _ in graph:
-            if source >= graph.states:
-                onward[source].append((target, graph.weights[weight]))
-        landings: dict[int, dict[int, sympy.Expr]] = {}
-        terms = defaultdict(list)
-        for source, entry, weight, completions in graph:
-            if source < graph.states:
-                if entry not in landings:
-                    landings[entry] = _landing(entry, onward)
-                for target, probability in landings[entry].items():
-                    terms[source, target, completions].append(graph.weights[weight] * probability)
-            if self.workload is not None and len(terms) > limits.LISTED_TRANSITIONS:
-                raise LimitError(
-                    f"the chain has over {limits.LISTED_TRANSITIONS:,} transitions, too many to "
-                    "list; ask for the results without the equations"
-                )
+        graph = self.graph.collapsed(limits.LISTED_TRANSITIONS)
+        if graph is None:
+            raise LimitError(
+                f"the chain has over {limits.LISTED_TRANSITIONS:,} transitions, too many to list; "
+                "ask for the results without the equations"
+            )
         return tuple(
-            Transition(self.states[source], self.states[target], sympy.Add(*rates), completions)
-            for (source, target, completions), rates in sorted(terms.items())
+            Transition(self.states[source], self.states[target], graph.weights[weight], completions)
+            for source, target, weight, completions in graph
         )
 
     @cached_property
@@ -256,19 +242,3 @@ def _to_transition(value: object) -> Transition:
     return Transition(
         label(source, "the state"), label(target, "the state"), exact, int(completions)
     )
-
-
-def _landing(
-    entry: int, onward: Mapping[int, list[tuple[int, sympy.Expr]]]
-) -> dict[int, sympy.Expr]:
-    """The chance of each state at which the instantaneous nodes from `entry` come to rest."""
-    chances = {entry: sympy.S.One}
-    pending = [entry] if entry in onward else []
-    while pending:
-        node = heapq.heappop(pending)
-        chance = chances.pop(node)
-        for target, probability in onward[node]:
-            if target in onward and target not in chances:
-                heapq.heappush(pending, target)
-            chances[target] = chances.get(target, 0) + chance * probability
-    return chances

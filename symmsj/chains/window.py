@@ -179,8 +179,9 @@ class WindowDynamics:
     def order(self, node: Node, is_state: bool) -> Any:
         if not is_state:
             return len(node.slots)
-        jobs = [(self._need(s), s.job_class, s.phase, s.status, s.pool) for s in node.slots]
-        return node.mode, [-count for count in node.on], jobs
+        jobs = [(self._need(slot), slot.job_class, slot.phase) for slot in node.slots]
+        statuses = [(slot.status, slot.pool) for slot in node.slots]
+        return node.mode, [-count for count in node.on], jobs, statuses
 
     def labels(self, nodes: Sequence[Node]) -> list[str]:
         labels = [self._label(node, marks_running=False) for node in nodes]

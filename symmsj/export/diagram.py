@@ -42,7 +42,7 @@ def state_diagram(process: ServiceProcess, page: Page) -> str | None:
             placing = f"anchor={angle + 180}"
         else:
             shape = f"bend left={40 if is_second else 14}"
-            placing = f"fill=white,pos={0.3 if count > 3 else 0.5}"
+            placing = f"auto,pos={0.3 if count > 3 else 0.5}"
         style = "" if transition.completions else ",dashed"
         label = rf" node[rate,{placing}] {{${rate.tex}$}}" if is_labelled else ""
         lines.append(rf"\path (y{source}) edge[{shape}{style}]{label} (y{target});")

@@ -16,7 +16,7 @@ from symmsj.export.terms import Ordering, Power, Term
 _DIGIT, _SIGN, _RELATION, _INDENT, _THIN_SPACE = 5.0, 12.3, 13.4, 10.0, 1.7
 _DIGITS_PER_CHUNK = 10
 # amsmath reads a whole display into memory, twice.
-_LINES_PER_DISPLAY = 60
+_LINES_PER_DISPLAY = 300
 # Parentheses around something of height 0, 1 and 2.
 _PARENTHESES = [("(", ")", 3.9), (r"\bigl(", r"\bigr)", 4.6), (r"\biggl(", r"\biggr)", 7.4)]
 
@@ -25,6 +25,7 @@ class Chunk(NamedTuple):
     box: Box
     opener: str = ""
     """What goes before it if it starts a line."""
+    starts_line: bool = False
 
 
 class Typesetter:
@@ -80,7 +81,12 @@ class Typesetter:
                 box = _parenthesized(box)
         else:
             box = _parenthesized(self.box(base))
-        return box if exponent == 1 else joined(box, _exponent(exponent))
+        if exponent == 1:
+            return box
+        raised = joined(box, _exponent(exponent))
+        # An exponent stands over a subscript, which is at least one digit wide.
+        has_subscript = "_{" in box.tex and box.tex.endswith("}")
+        return raised._replace(width=raised.width - 3.5 * has_subscript)
 
     def _product(self, number: int, powers: list[Power], is_bare: bool = False) -> Box:
         if is_bare and number == 1 and len(powers) == 1 and powers[0][1] == 1:
@@ -101,6 +107,11 @@ class Typesetter:
         if term.bottom == 1 and not term.below:
             return self._product(term.top, term.above)
         top = self._product(term.top, term.above, is_bare=True)
+        if top.height == 2 and term.above[-1][0].is_Add:
+            # Fractions inside a numerator would shrink, so their sum stands beside the fraction.
+            return joined(
+                self._term(term._replace(above=term.above[:-1])), self._power(term.above[-1])
+            )
         bottom = self._product(term.bottom, term.below, is_bare=True)
         return Box(
             rf"\frac{{{top.tex}}}{{{bottom.tex}}}",
@@ -109,13 +120,16 @@ class Typesetter:
         )
 
     def _chunks(self, expression: sympy.Expr, room: float) -> list[Chunk]:
-        chunks = []
+        chunks: list[Chunk] = []
+        follows_split = False
         for position, term in enumerate(self._ordering.terms(expression)):
             box = self._term(term)
-            first, *rest = (
-                [Chunk(box)] if box.width + _SIGN <= room else self._split(term, room - _SIGN)
-            )
-            chunks += [Chunk(joined(_sign(term, position), first.box)), *rest]
+            fits = box.width + _SIGN <= room
+            first, *rest = [Chunk(box)] if fits else self._split(term, room - _SIGN)
+            # A term that takes several lines has them to itself, so the eye can find its ends.
+            starts_line = bool(position) and (follows_split or not fits)
+            chunks += [Chunk(joined(_sign(term, position), first.box), "", starts_line), *rest]
+            follows_split = not fits
         return chunks
 
     def _split(self, term: Term, room: float) -> list[Chunk]:
@@ -182,8 +196,8 @@ def _enclosed(chunks: list[Chunk], exponent: int) -> list[Chunk]:
 
 def _filled(chunks: Iterable[Chunk], room: float) -> list[str]:
     lines, used = [""], 0.0
-    for box, opener in chunks:
-        if lines[-1] and used + box.width > room:
+    for box, opener, starts_line in chunks:
+        if lines[-1] and (starts_line or used + box.width > room):
             lines.append(opener + (box.tex if opener else box.tex.lstrip()))
             used = box.width + (_SIGN if opener else 0)
         else:

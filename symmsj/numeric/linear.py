@@ -19,7 +19,7 @@ from symmsj.progress import progress
 _CHEAP, _BEARABLE = 2e9, 2e11
 _MOST_ROUNDS = 40
 _TOLERANCE = 1e-9
-_RESTART, _MOST_RESTARTS = 60, 12
+_RESTART, _MOST_RESTARTS = 50, 20
 
 
 class JumpChain:
@@ -122,17 +122,26 @@ class JumpChain:
         step[root] = 0
         return step
 
+    @cached_property
+    def _onward(self) -> linalg.SuperLU:
+        """The edges to later nodes: a Gauss-Seidel sweep, which settles all admissions at once."""
+        return _factors(sparse.triu(self._matrix), "NATURAL")
+
     def _by_iteration(self, imbalance: np.ndarray, transposed: bool) -> np.ndarray | None:
         matrix = self._matrix.T.tocsr() if transposed else self._matrix
         # Adding the mean moves the zero eigenvalue to 1 and leaves the others where they are.
         operator = linalg.LinearOperator(matrix.shape, lambda v: matrix @ v + v.mean(), dtype=float)
+        sweep = linalg.LinearOperator(
+            matrix.shape, lambda v: self._onward.solve(v, "T" if transposed else "N"), dtype=float
+        )
         with progress("solving", None, "iterations") as advance:
             step, failure = linalg.gmres(
                 operator,
                 imbalance,
+                M=sweep,
                 rtol=1e-10,
                 restart=_RESTART,
-                maxiter=_MOST_RESTARTS,
+                maxiter=_MOST_RESTARTS // 4 if self._cost <= _BEARABLE else _MOST_RESTARTS,
                 callback=lambda _: advance(1),
                 callback_type="pr_norm",
             )
@@ -146,10 +155,10 @@ def _not_converged() -> ComputationError:
     )
 
 
-def _factors(matrix: sparse.sparray) -> linalg.SuperLU:
+def _factors(matrix: sparse.sparray, order: str = "MMD_AT_PLUS_A") -> linalg.SuperLU:
     try:
         # The diagonal of an M-matrix is a safe pivot, so the order can serve sparsity alone.
-        return linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        return linalg.splu(matrix.tocsc(), order, 0.0, options={"SymmetricMode": True})
     except RuntimeError:
         raise _not_converged() from None
 

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from symmsj.errors import ComputationError
 from symmsj.numeric.levels import Level
@@ -30,12 +29,10 @@ class Averages(NamedTuple):
 def time_averages(levels: list[Level], arrival_rate: float) -> Averages:
     with np.errstate(under="ignore"), progress("solving the open queue", None, "rounds") as advance:
         top = levels[-1]
-        down, identity = top.down.toarray(), np.eye(top.down.shape[0])
+        down = top.down.toarray()
         passage = _first_passage(top.local.toarray(), down, arrival_rate, advance)
         # Until the level is left downward, it and every level above it gather the same rewards...
-        staying = (
-            _leaving(top.local + arrival_rate * passage, down.sum(axis=1)) - arrival_rate * identity
-        )
+        staying = _leaving(top.local.toarray(), down.sum(axis=1)) - arrival_rate * passage
         gathered = _solved(staying, _rewards(top, len(levels) - 1))
         # ... except that each level up holds one more job, which waits.
         gathered[:, 1:3] += _solved(staying, arrival_rate * gathered[:, :1])
@@ -77,11 +74,11 @@ def _leaving(moves: np.ndarray, exits: np.ndarray) -> np.ndarray:
 
 
 def _solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    # Factoring the transpose needs no row exchange, as its columns are diagonally dominant.
-    factors, pivots, failure = linalg.lapack.dgetrf(matrix.T)
-    if failure:
-        raise _inaccurate()
-    return linalg.lu_solve((factors, pivots), right, trans=1, check_finite=False)
+    # The transpose needs no row exchange, as its columns are diagonally dominant.
+    try:
+        return np.linalg.inv(matrix.T).T @ right
+    except np.linalg.LinAlgError:
+        raise _inaccurate() from None
 
 
 def _first_passage(

@@ -1,0 +1,196 @@
+"""The finite-skip models: known values, and what each becomes when its feature is off."""
+
+import itertools
+import random
+
+import pytest
+import sympy
+
+import symmsj as sm
+from symmsj.chains.explore import saturated_graph
+from symmsj.chains.window import WindowDynamics
+from tests.support import K2, RUNNING, example, same, symbolic, workload
+
+mu_1, mu_2, p_1, p_2 = K2.symbols
+HEADLINE = ("threshold", "delta_departure")
+
+
+def assert_same_formulas(left, right):
+    left, right = sm.derive(left), sm.derive(right)
+    for quantity in HEADLINE:
+        assert same(getattr(left, quantity), getattr(right, quantity), p_2=1 - p_1)
+
+
+def assert_limit(model, rate, simpler):
+    slow = sympy.Dummy()
+    model, simpler = sm.derive(model), sm.derive(simpler)
+    for quantity in HEADLINE:
+        formula = getattr(model, quantity).subs({rate: 1 / slow, p_2: 1 - p_1})
+        assert same(sympy.cancel(formula).subs(slow, 0), getattr(simpler, quantity), p_2=1 - p_1)
+
+
+def test_first_fit_on_the_running_example():
+    assert sm.derive(RUNNING.replace(policy="FirstFit(2)")).threshold == sympy.Rational(9, 10)
+    derivation = sm.derive(RUNNING.replace(policy="FirstFit(3)"))
+    assert derivation.threshold == sympy.Rational(21, 22)
+    assert derivation.delta_departure == sympy.Rational(425, 847)
+
+
+@pytest.mark.parametrize(
+    ("servers", "needs"), [(2, [1, 2]), (4, [1, 4]), (4, [1, 2, 4]), (8, [2, 4, 8])]
+)
+def test_server_filling_is_an_m_g_1_queue_in_heavy_traffic(servers, needs):
+    derivation = sm.derive(symbolic(servers, needs, policy="ServerFilling"))
+    shares = [sympy.Symbol(f"p_{need}") for need in needs]
+    sizes = [need / sympy.Symbol(f"mu_{need}") / servers for need in needs]
+    mean = sum(p * size for p, size in zip(shares, sizes, strict=True))
+    second = sum(2 * p * size**2 for p, size in zip(shares, sizes, strict=True))
+    last = {shares[-1].name: 1 - sum(shares[:-1])}
+    assert same(derivation.threshold, 1 / mean, **last)
+    assert same(1 + derivation.delta_departure, second / (2 * mean**2), **last)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_max_packing_takes_the_best_subset_and_the_oldest_on_ties(seed):
+    generator = random.Random(seed)
+    model = symbolic(7, range(1, 8), policy="MaxPacking(6)")
+    needs = [generator.randint(1, 7) for _ in range(6)]
+    subsets = itertools.product((1, 0), repeat=6)
+    total, best = max((t, s) for s in subsets if (t := sum(itertools.compress(needs, s))) <= 7)
+    placements, _ = model.decide([(need - 1, 0, None) for need in needs], 0)
+    assert [p.position for p in placements] == list(itertools.compress(range(6), best)), total
+
+
+_TWO_CLASSES = [("p_1", "Exp(mu_1)"), ("p_2", "Exp(mu_2)")]
+_IDLE_MODES = sm.Environment([sm.Mode("a"), sm.Mode("b")], [("a", "b", "x"), ("b", "a", "y")])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        K2.replace(policy="FirstFit(2)"),
+        workload({"cpu": 2}, ({"cpu": 1}, *_TWO_CLASSES[0]), (2, *_TWO_CLASSES[1])),
+        workload(
+            {"cpu": 2, "gpu": 9},
+            ({"cpu": 1, "gpu": 1}, *_TWO_CLASSES[0]),
+            ({"cpu": 2}, *_TWO_CLASSES[1]),
+        ),
+        K2.replace(servers=[sm.Pool("only", 2)]),
+        K2.replace(setup_rate="alpha", shutdown_rate=0),
+        K2.replace(environment=_IDLE_MODES),
+        workload(2, (1, "p_1", "ForkJoin(1, mu_1)"), (2, "p_2", "Dag([mu_2], [])")),
+    ],
+    ids=[
+        "window",
+        "one resource",
+        "ample resource",
+        "one pool",
+        "never off",
+        "idle modes",
+        "one task",
+    ],
+)
+def test_reduces_to_fcfs(model):
+    assert_same_formulas(model, K2)
+
+
+def test_constant_need_by_phase_is_a_plain_class():
+    assert_same_formulas(
+        workload([sm.Pool("only", 3)], ([2, 2], "p_1", "Erlang(2, mu_1)"), (1, *_TWO_CLASSES[1])),
+        workload(3, (2, "p_1", "Erlang(2, mu_1)"), (1, *_TWO_CLASSES[1])),
+    )
+
+
+def test_a_dag_is_a_fork_join_or_a_chain():
+    def with_duration(duration):
+        return workload(3, (1, "p_1", duration), (2, *_TWO_CLASSES[1]))
+
+    assert_same_formulas(with_duration("Dag([a, a], [])"), with_duration("ForkJoin(2, a)"))
+    assert_same_formulas(with_duration("Dag([a, a], [[1, 2]])"), with_duration("Erlang(2, a)"))
+
+
+def test_instant_setup():
+    assert_limit(K2.replace(setup_rate="alpha", shutdown_rate="gamma"), sympy.Symbol("alpha"), K2)
+
+
+@pytest.mark.parametrize("policy", ["ServerFilling", "MaxPacking(2)"])
+def test_no_overhead(policy):
+    plain = K2.replace(policy=policy)
+    assert_limit(plain.replace(preemption_rate="theta"), sympy.Symbol("theta"), plain)
+
+
+def test_speeds_scale_the_threshold():
+    s, mu = sympy.symbols("s mu")
+    pools = workload([sm.Pool("fast", 2, "s"), sm.Pool("slow", 3)], (1, 1, "Exp(mu)"))
+    assert same(sm.derive(pools).threshold, (2 * s + 3) * mu)
+
+
+@pytest.mark.parametrize("down", [sm.Mode("down", servers=0), sm.Mode("down", speed=0)])
+def test_an_environment_of_breakdowns_is_the_hand_written_process(down):
+    switches = [("up", "down", "alpha"), ("down", "up", "beta")]
+    model = workload(
+        1, (1, 1, "Exp(mu)"), environment=sm.Environment([sm.Mode("up"), down], switches)
+    )
+    assert_same_formulas(model, example("breakdowns"))
+    assert len(sm.derive(model).states) == 2
+
+
+@pytest.mark.parametrize("name", ["first_fit", "server_filling", "dag", "resources", "environment"])
+def test_merging_changes_no_result(name):
+    model = example(name)
+    model = model.subs(model.parameters.sample(random.Random(1)))
+    graph, _ = saturated_graph(WindowDynamics(model), "")
+    edges = graph.collapsed(10**6)
+    unmerged = sm.derive(
+        sm.ServiceProcess((a, b, edges.weights[w], done) for a, b, w, done in edges)
+    )
+    merged = sm.derive(model)
+    assert len(merged.states) <= len(unmerged.states)
+    assert (merged.threshold, merged.delta_departure) == (
+        unmerged.threshold,
+        unmerged.delta_departure,
+    )
+
+
+def test_merging_forgets_the_order_of_jobs_in_service():
+    model = workload([sm.Pool("only", 4)], (1, "p_1", "Exp(mu_1)"), (1, "p_2", "Exp(mu_2)"))
+    assert len(sm.derive(model).states) == 5
+
+
+def _sharing(jobs, servers):
+    """Two servers, which slow each other down."""
+    for job in jobs:
+        servers.serve(job, speed="s" if len(jobs) == 2 else 1)
+
+
+def test_a_rule_sets_speeds():
+    model = workload(2, (1, 1, "Exp(1)"), policy=sm.Policy("Sharing", _sharing, 2, ["s"]))
+    assert sm.derive(model).threshold == 2 * sympy.Symbol("s")
+    # At half speed each, this is an M/M/1 queue.
+    assert sm.exact_response_time(model.subs(s=0.5), 0.8) == pytest.approx(5)
+
+
+def test_a_rule_can_leave_running_jobs_alone():
+    def backfill(jobs, servers):
+        for job in sorted(jobs, key=lambda job: not job.running):
+            if servers.fits(job):
+                servers.serve(job)
+
+    model = RUNNING.replace(policy=sm.Policy("Backfill", backfill, 3))
+    assert sm.derive(model.replace(preemption_rate="theta")).threshold == sm.derive(model).threshold
+
+
+@pytest.mark.parametrize(
+    ("rule", "window", "message"),
+    [
+        (lambda jobs, servers: [servers.serve(job) for job in jobs], 2, "exceeds the capacity"),
+        (lambda jobs, servers: [servers.serve(j) for j in jobs[:1] if j.need == 1], 2, "stall"),
+        (lambda jobs, servers: None, 1, "stall"),
+        (lambda jobs, servers: [servers.serve(j, speed="v") for j in jobs], 1, "declare it"),
+        (lambda jobs, servers: len(jobs), None, "passes|looks at over|never stops"),
+    ],
+)
+@pytest.mark.parametrize("solve", [sm.derive, lambda model: sm.simulate_saturated(model, 1000, 1)])
+def test_bad_rules_are_refused(rule, window, message, solve):
+    with pytest.raises(sm.SymmsjError, match=message):
+        solve(RUNNING.replace(policy=sm.Policy("Bad", rule, window)))
