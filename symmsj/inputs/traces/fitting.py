@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
@@ -143,7 +144,7 @@ def fit_trace(
         total.jobs,
         dict(tally.skipped.most_common()),
         classes,
-        (total.submissions - 1) / span * total.jobs / total.submissions if span > 0 else None,
+        (total.submissions - 1) / span * (total.jobs / total.submissions) if span > 0 else None,
         work / total.jobs,
         grouped_work / work - 1,
         values,
@@ -175,9 +176,8 @@ def _read(path: FilePath, fields: list[str] | None, nodes: bool) -> Tally:
             return read_sacct(
                 itertools.chain(start, lines), [key_of(f.partition("%")[0]) for f in fields], nodes
             )
-        if piped := next(
-            (n for n, line in start if line.count("|") > 1 and line.lstrip()[0].isdigit()), None
-        ):
+        rows = ((n, line) for n, line in start if not line.lstrip().startswith((";", "#")))
+        if piped := next((n for n, line in rows if re.search(r"(^|\|)[0-9].*\|", line)), None):
             raise InvalidInputError(
                 f"line {piped} looks like sacct output with no header; name its columns with "
                 "--fields"

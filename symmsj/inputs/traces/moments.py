@@ -19,7 +19,7 @@ def rounded(value: float) -> sympy.Expr:
 def fit_duration(rate: sympy.Expr, variability: float) -> Duration:
     """The mean is 1/rate, and `variability` is the squared coefficient of variation.
 
-    These are the usual two-moment fits (as in Tijms, A First Course in Stochastic Models).
+    These are the usual two-moment fits: a mixture of two exponentials, or of two Erlangs.
 
     >>> fit_duration(sympy.Symbol("mu"), 0.5)
     Erlang(2, 2*mu)

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from symmsj.errors import InvalidInputError
 from symmsj.inputs.text import Lines, key_of, plain_quotes
 from symmsj.inputs.traces.tally import Tally
+from symmsj.model.parser import plain_signs
 
 # Each in order of preference.
 _IDS = ("jobid", "jobidraw")
@@ -29,7 +30,7 @@ _UNFINISHED = {
     "ST",
 }
 _IN_BETWEEN = ("REQUEUE", "RESIZING", "COMPLETING")
-_ELAPSED_TIME = re.compile(r"(?:([0-9]+)[-−–])?(?:([0-9]+):)?([0-9]+):([0-9]+(?:[.,][0-9]+)?)")
+_ELAPSED_TIME = re.compile(r"(?:([0-9]+)-)?(?:([0-9]+):)?([0-9]+):([0-9]+(?:[.,][0-9]+)?)")
 
 
 def header_fields(line: str) -> list[str] | None:
@@ -154,7 +155,7 @@ def _delimiter(line: str) -> str:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    line = line if line.isascii() else plain_quotes(line)
+    line = line if line.isascii() else plain_signs(plain_quotes(line))
     # sacct itself never quotes, and a job's name may hold a stray quote.
     if '"' in line and (delimiter != "|" or line.startswith('"')):
         try:

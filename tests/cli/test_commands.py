@@ -1,0 +1,143 @@
+import csv
+import io
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import symmsj as sm
+from symmsj import limits
+from tests.support import EXAMPLES, K2
+
+K2_FILE, RUNNING_FILE = EXAMPLES / "k2.toml", EXAMPLES / "running_example.toml"
+FLAGS = ["-k", 2, "--class", 1, "p_1", "Exp(mu_1)", "--class", 2, "p_2", "Exp(mu_2)"]
+SETTINGS = ["--set", "p_1=2/3", "--set", "μ₁=1", "--set", "mu_2=0.5"]
+
+
+def test_a_file_and_flags_give_the_same(cli):
+    assert cli("derive", K2_FILE) == cli("derive", *FLAGS) == (0, sm.derive(K2).text(), "")
+
+
+def test_set_and_json(cli):
+    data = json.loads(cli("derive", K2_FILE, *SETTINGS, "--format", "json")[1])
+    assert (data["threshold"], data["delta_departure"]) == ("9/10", "43/100")
+
+
+def test_the_output_files_name_picks_the_format(cli, tmp_path):
+    assert cli("derive", K2_FILE, "--only", "threshold", "-o", tmp_path / "a.tex") == (0, "", "")
+    assert (tmp_path / "a.tex").read_text() == sm.derive(K2).latex("threshold")
+    assert cli("derive", K2_FILE, "--document")[1].startswith(r"\documentclass")
+
+
+def test_a_large_fraction_falls_back_to_steps_with_a_note(cli, monkeypatch):
+    monkeypatch.setattr(limits, "FRACTION_TERMS", 8)
+    status, out, err = cli("derive", K2_FILE)
+    assert (status, out) == (0, cli("derive", K2_FILE, "--steps")[1])
+    assert "as steps" in err
+
+
+def test_check_exits_1_on_a_corrupted_formula(cli, monkeypatch):
+    assert cli("check", K2_FILE)[0] == 0
+    monkeypatch.setattr(sm.Derivation, "delta_departure", K2.symbols[0])
+    status, out, _ = cli("check", K2_FILE)
+    assert (status, "FAILED" in out) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["derive", "-k", 2, "--class", 3, 1, "Exp(1)"], "need 3 exceeds"),
+        (["derive", "-k", 2, "--class", 1, 1, "Exp(-1)"], "class 1: rate is -1"),
+        (["derive", "-k", 2, "--class", 1, 1, "PhaseType([1], [[0]])"], "never ends"),
+        (["derive", "-k", 2, "--class", 1, 1, "Exp(9^9^9^9)"], "exponent"),
+        (["derive", "missing.toml"], "missing.toml: no such file"),
+        (["derive", EXAMPLES], "cannot read it"),
+        (["derive", EXAMPLES / "k2.tex"], "k2.tex"),
+        (["derive"], "either a FILE"),
+        (["derive", K2_FILE, "--set", "mu_3=1"], "did you mean"),
+        (["derive", K2_FILE, "--set", "mu_1"], "NAME=VALUE"),
+        (["derive", K2_FILE, "--only", "treshold"], "did you mean"),
+        (["derive", K2_FILE, "--format", "word"], "word"),
+        (["derive", K2_FILE, "-o", "no/such/folder.txt"], "does not exist"),
+        (["drive"], "derive"),
+        (["evaluate", K2_FILE, "--load", 0.5], "--set mu_1="),
+        (["evaluate", RUNNING_FILE, "--load", 1], "unstable"),
+        (["evaluate", RUNNING_FILE, "--target", 0.1], "raise the target"),
+        (["simulate", RUNNING_FILE], "--load"),
+        (["sweep", RUNNING_FILE, "--vary", "load=1:2"], "FIRST:LAST:COUNT"),
+        (["plot", RUNNING_FILE, "-o", "figure.bmp"], ".png"),
+        (["fit", K2_FILE], "no job"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_input_gets_one_line_and_status_2(cli, arguments, message):
+    status, out, err = cli(*arguments)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_the_input_is_never_overwritten(cli, write):
+    path = write("k2.toml", K2_FILE.read_text())
+    assert cli("derive", path, "-o", path)[0] == 2
+    assert path.read_text() == K2_FILE.read_text()
+
+
+def test_evaluate(cli):
+    data = json.loads(cli("evaluate", K2_FILE, *SETTINGS, "--load", 0.9, "--format", "json")[1])
+    assert (data["response_time"], data["intervals"]) == (pytest.approx(15.4416092), {})
+    assert data["bounded_term"] == pytest.approx(15.4416092 - 1.43 / 0.09)
+    data = json.loads(cli("evaluate", RUNNING_FILE, "--target", 15.4416092, "--format", "json")[1])
+    assert data["arrival_rate"] == pytest.approx(0.81)
+
+
+def test_simulate_matches_the_library_and_passes_on_warnings(cli):
+    out = cli("simulate", RUNNING_FILE, "--arrival-rate", 0.5, "--jobs", "1e5", "--format", "json")[
+        1
+    ]
+    run = sm.simulate(sm.load(RUNNING_FILE), 0.5, 10**5, seed=0)
+    assert json.loads(out)["intervals"]["response_time"] == list(run.interval)
+    assert "unstable" in cli("simulate", RUNNING_FILE, "--load", 1.1, "--jobs", "1e5")[2]
+
+
+def test_sweep_on_two_processes(cli):
+    arguments = ["sweep", RUNNING_FILE, "--vary", "load=0.5:1.3:3"]
+    status, out, err = cli(*arguments, "--workers", 2)
+    assert (status, out, err) == cli(*arguments)
+    times = [row["response_time"] for row in csv.DictReader(io.StringIO(out))]
+    assert ([*map(float, times[:2])], times[2]) == (pytest.approx([2.81542313, 15.4416092]), "")
+    assert "1 of 3 points failed" in err
+
+
+def test_help_does_not_load_the_mathematics():
+    command = [sys.executable, "-X", "importtime", "-m", "symmsj", "derive", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert " click" in done.stderr
+    assert not any(f" {name}" in done.stderr for name in ("sympy", "numpy", "scipy", "flint"))
+
+
+def test_long_work_shows_progress_on_a_terminal_and_stops_on_ctrl_c():
+    ours, theirs = pty.openpty()
+    command = [
+        sys.executable,
+        "-m",
+        "symmsj",
+        "simulate",
+        RUNNING_FILE,
+        "--load",
+        "0.5",
+        "--jobs",
+        "1e10",
+    ]
+    environment = os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
+    with subprocess.Popen(command, stderr=theirs, env=environment) as process:
+        os.close(theirs)
+        seen = b""
+        while b"simulating" not in seen:
+            seen += os.read(ours, 1000)
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == -signal.SIGINT
+    os.close(ours)
