@@ -1,5 +1,6 @@
 """The command that fits a workload to a job log."""
 
+import sys
 from typing import Any
 
 import click
@@ -41,4 +42,6 @@ def fit(trace: str, output: str | None, **options: Any) -> None:
     check_output(output)
     result = sm.fit_trace(trace, **options)
     emit(result.toml(), output)
-    click.echo(result.report(), err=True)
+    # On a terminal, the file's own comments have just shown the report.
+    if output not in (None, "-") or not sys.stdout.isatty():
+        click.echo(result.report(), err=True)

@@ -23,7 +23,13 @@ def figures_text(figures: Mapping[str, Figure]) -> str:
     for name, figure in figures.items():
         value = f"{figure.value:.9g}"
         if figure.interval:
-            value = "{:.5g} [{:.5g}, {:.5g}]".format(figure.value, *figure.interval)
+            low, high = figure.interval
+            # Enough digits to tell the ends apart.
+            is_finite = 0 < high - low < math.inf and figure.value
+            digits = max(
+                5, 2 + round(math.log10(abs(figure.value) / (high - low))) if is_finite else 0
+            )
+            value = f"{figure.value:.{digits}g} [{low:.{digits}g}, {high:.{digits}g}]"
         rows.append((_LABELS.get(name, name.replace("_", " ")), value, figure.method))
     widths = [max(len(row[column]) for row in rows) for column in (0, 1)]
     lines = [

@@ -11,16 +11,18 @@ import numpy as np
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, SymmsjWarning
-from symmsj.model.expressions import Value, to_positive_float, to_whole_number
+from symmsj.model.expressions import Value, to_float, to_positive_float, to_whole_number
 from symmsj.model.workload import Workload
 from symmsj.numeric.simulation import statistics
 from symmsj.numeric.simulation.general import GeneralRun
 from symmsj.numeric.simulation.statistics import BATCHES, Estimate
+from symmsj.numeric.simulation.tables import draws_of
 from symmsj.progress import progress
 
 # By default a run takes a few seconds, compiled or not.
 _DEFAULT_JOBS = {True: 20_000_000, False: 200_000}
-_MOST_RECORDED_BATCHES = 8192
+# A mean needs few batches. A variance gains from every batch that is long enough.
+_MOST_RECORDED_BATCHES = {"open": 1024, "saturated": 2**16}
 # Control returns to Python this often, for Ctrl-C and the progress bar.
 _JOBS_PER_CALL = 1_000_000
 _TOO_SHORT = "the run is too short to trust; raise jobs"
@@ -101,7 +103,7 @@ def run_open(
     """`simulate`, with its warnings only in the result."""
     rate = to_positive_float(arrival_rate, "the arrival rate")
     record, size, seed = _replicate(workload, rate, jobs, seed, replications, executor)
-    times, _, prompt = record
+    times, gaps, prompt = record
     estimate, notes = statistics.estimate_mean(times), []
     low, high = estimate.interval
     if not prompt[:, prompt.shape[1] // 2 :].any(axis=1).all():
@@ -110,7 +112,11 @@ def run_open(
             "is far too short; lower the arrival rate or raise jobs"
         )
         high = math.inf
-    elif statistics.correlation(times, 4 * BATCHES) > 0.3 or high - low > 0.2 * estimate.mean:
+    elif (
+        statistics.correlation(times, 4 * BATCHES) > 0.3
+        or high - low > 0.2 * estimate.mean
+        or size * gaps[0].sum() / BATCHES < _memory(workload)
+    ):
         notes.append(_TOO_SHORT)
     return Simulation(estimate.mean, (max(low, 0.0), high), size * times.size, seed, tuple(notes))
 
@@ -129,7 +135,7 @@ def run_saturated(
         raise InvalidInputError("the run ended before the servers had filled; raise jobs")
     gap, (dispersion, is_settled) = (
         statistics.estimate_mean(gaps),
-        statistics.estimate_dispersion(gaps, size),
+        statistics.estimate_dispersion(gaps, size, _memory(workload)),
     )
     shortest, longest = gap.interval
     threshold = Estimate(1 / gap.mean, (1 / longest, 1 / shortest if shortest > 0 else math.inf))
@@ -173,7 +179,8 @@ def _replicate(
         to_seed(seed),
     )
     # A power of two, to merge in halves, and small enough that rounding adds few jobs.
-    batches = min(max(2 ** (jobs // 64).bit_length() // 2, 8 * BATCHES), _MOST_RECORDED_BATCHES)
+    most = _MOST_RECORDED_BATCHES["saturated" if rate == math.inf else "open"]
+    batches = min(max(2 ** int(0.6 * math.log2(jobs)), 8 * BATCHES), most)
     size = math.ceil(jobs / batches)
     run = partial(_run, workload.subs(), rate, batches, size)
     records = []
@@ -198,6 +205,13 @@ def _run(
                 row += run.advance(jobs)
                 advance(jobs)
     return totals[warm_up:].T / size
+
+
+def _memory(workload: Workload) -> float:
+    """A time that a batch must outlast. Rare long jobs can hide from a test of correlation."""
+    workload = workload.subs()
+    changes = (sum(to_float(rate) for _, rate in row) for row in workload.cluster.mode_changes)
+    return 5 * max([*draws_of(workload).mean, *(1 / rate for rate in changes if rate)])
 
 
 def _simulator(workload: Workload) -> Any:

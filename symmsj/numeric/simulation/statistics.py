@@ -40,19 +40,27 @@ def correlation(means: np.ndarray, batches: int) -> float:
     return float((deviations[:, 1:] * deviations[:, :-1]).mean() / (deviations**2).mean())
 
 
-def estimate_dispersion(gaps: np.ndarray, jobs_per_batch: int) -> tuple[Estimate, bool]:
-    """The long-run variance-to-mean ratio of completions, from each batch's mean time between them.
+def estimate_dispersion(
+    gaps: np.ndarray, jobs_per_batch: int, memory: float
+) -> tuple[Estimate, bool]:
+    """The long-run variance-to-mean ratio of completions, from each batch's mean gap between them.
 
-    Batches are merged until neighbours are nearly uncorrelated; the flag says if that happened.
-    Counting the covariance of neighbours then removes the bias of a finite batch.
+    Batches are merged until they outlast `memory`, a time, and neighbours are nearly uncorrelated;
+    the flag says if that happened. The covariance of neighbours then removes the bias that is left.
     """
+    duration = jobs_per_batch * gaps.shape[1] * gaps.mean()
+
+    def is_long_enough(batches: int) -> bool:
+        noise = 3 / np.sqrt(batches * len(gaps))
+        return bool(
+            duration / batches > memory and abs(correlation(gaps, batches)) < max(0.05, noise)
+        )
+
     batches = gaps.shape[1]
-    while not (is_settled := abs(correlation(gaps, batches)) < 0.1) and batches > 8 * BATCHES:
+    while not is_long_enough(batches) and batches > 4 * BATCHES:
         batches //= 2
     deviations = merged(gaps, batches) / gaps.mean() - 1
     products = deviations * (deviations + 2 * np.roll(deviations, 1, axis=1))
     # Centring on the observed mean takes away three batches' worth of the variance.
     scale = jobs_per_batch * (gaps.shape[1] // batches) / (1 - 3 / deviations.size)
-    return estimate_mean(products * scale), bool(
-        is_settled or abs(correlation(gaps, batches)) < 0.2
-    )
+    return estimate_mean(products * scale), is_long_enough(batches)
