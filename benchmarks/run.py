@@ -93,8 +93,10 @@ def formulas():
         ]
         least = min(r[theirs].seconds / r[ours].seconds for r in results)
         summary.append(
-            f"- {peer}: **{statistics.geometric_mean(ratios):.0f}× slower**, as a geometric mean over the {len(ratios)} "
-            f"rows that it finishes in over {COUNTS_FROM} s. On its best row it takes {least:.1f}× our time."
+            f"- {peer}: **{statistics.geometric_mean(ratios):.0f}× slower**, as a geometric mean "
+            f"over the {len(ratios)} "
+            f"rows that it finishes in over {COUNTS_FROM} s. On its best row it takes "
+            f"{least:.1f}× our time."
         )
     header = [
         "servers: needs",
@@ -190,7 +192,8 @@ def floats():
         )
     exact = measure(open_queue, 100, [1, 50], warm_up=SMALL)
     header = ["servers: needs", "states", "`solve_numeric`", "`MsjSaturatedCalc`, λ* only"]
-    return f"{table(header, rows)}\n\n`exact_response_time` for k = 100 with needs 1 and 50, chain building included: {exact}."
+    remark = f"`exact_response_time` for k = 100 with needs 1 and 50, from the workload: {exact}."
+    return f"{table(header, rows)}\n\n{remark}"
 
 
 def simulation():
@@ -204,7 +207,8 @@ def simulation():
         assert math.isclose(timing.answer[0], exact, rel_tol=0.1)
         speeds.append(jobs / timing.seconds)
         rows.append([label, f"{jobs:,}", timing, f"{round(speeds[-1], -4):,.0f}"])
-    return f"{table(['simulator', 'jobs', 'time and memory', 'jobs a second'], rows)}\n\nThe ratio is **{speeds[0] / speeds[1]:.0f}×**."
+    header = ["simulator", "jobs", "time and memory", "jobs a second"]
+    return f"{table(header, rows)}\n\nThe ratio is **{speeds[0] / speeds[1]:.0f}×**."
 
 
 def coverage(seeds=400, jobs=10**6):

@@ -38,8 +38,8 @@ class ServiceProcess(Displayable):
     >>> process = ServiceProcess(
     ...     [("up", "up", "mu", 1), ("up", "down", "alpha", 0), ("down", "up", "beta", 0)]
     ... )
-    >>> process.generator
-    Matrix([[-alpha, alpha], [beta, -beta]])
+    >>> process.generator.tolist()
+    [[-alpha, alpha], [beta, -beta]]
     """
 
     states: tuple[str, ...]

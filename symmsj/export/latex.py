@@ -117,5 +117,7 @@ def fragment(shown: Presentation) -> str:
     if PREDICTION in shown.sections:
         parts += ["The mean response time is", prediction_display(), CAVEAT]
     if shown.omitted:
-        parts.append(f"% Left out for length; ask for them by name: {', '.join(shown.omitted)}.")
+        parts.append(
+            f"% Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."
+        )
     return "\n".join([r"\begingroup\allowdisplaybreaks", *parts, r"\endgroup", ""])

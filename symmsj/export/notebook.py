@@ -66,9 +66,11 @@ def formulas_math(shown: Presentation) -> str | None:
     equations = [equation for section in shown.sections.values() for equation in section]
     if len(equations) + len(shown.definitions) > _MOST_LINES:
         return None
-    lines = Page(shown, WIDTH).lines([*equations, *shown.definitions])
+    page = Page(shown, WIDTH)
+    lines = page.lines([*equations, *shown.definitions])
     if len(lines) > _MOST_LINES:
         return None
+    lines += [_sentence(f"where {page.sums_to_one(c.total)}") for c in shown.parameters.constraints]
     if PREDICTION in shown.sections:
         lines += [PREDICTION_LINE, _sentence(CAVEAT)]
     return aligned(lines)

@@ -34,8 +34,7 @@ CAVEAT = "The prediction is exact only up to a term that stays bounded at all lo
 
 # Unless they are asked for, formulas for each state are left out past this many terms in all.
 _UNASKED_TERMS = 1_000
-# A factor is worth a name from this many characters, and a denominator from _LONG even if used
-# once.
+# In characters: a factor that is worth a name, and a formula that is too long for a line.
 _SHORT, _LONG = 16, 120
 # The sum over states replaces the fraction for λ* if it is at most this share of its length.
 _FAR_SHORTER = 0.75
@@ -163,17 +162,16 @@ def _factors(formula: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
 def _name_factors(
     formulas: list[sympy.Expr], parameters: Parameters
 ) -> dict[sympy.Expr, sympy.Symbol]:
-    factors = [(base, power) for f in formulas for base, power in _factors(f) if base.is_Add]
-    uses, below = (
-        Counter(base for base, _ in factors),
-        {base for base, power in factors if power < 0},
-    )
-    printer = PlainPrinter()
-    worthy = [
-        base
-        for base, count in uses.most_common()
-        if (count > 1 or base in below) and len(printer(base)) >= (_SHORT if count > 1 else _LONG)
-    ]
+    printer, uses = PlainPrinter(), Counter[sympy.Expr]()
+    for formula in formulas:
+        sums = [(base, power) for base, power in _factors(formula) if base.is_Add]
+        is_long = (
+            sum(len(base.args) for base, _ in sums) > _LONG / 4 or len(printer(formula)) >= _LONG
+        )
+        for base, power in sums:
+            # A long fraction cannot be broken across lines until its denominator has a name.
+            uses[base] += 2 if power < 0 and is_long else 1
+    worthy = [b for b, count in uses.most_common() if count > 1 and len(printer(b)) >= _SHORT]
     if len(worthy) == 1 and not any(
         name.rstrip("0123456789_") == "D" for name in parameters.symbols
     ):

@@ -70,7 +70,9 @@ def derivation_text(shown: Presentation, model: Model | None = None) -> str:
         if part == PREDICTION:
             blocks[-1] += ["  E[T] = (1 + Δ(Y_d))/(λ* - λ) + O(1)", f"  {CAVEAT}"]
     if shown.omitted:
-        blocks.append([f"Left out for length; ask for them by name: {', '.join(shown.omitted)}."])
+        blocks.append(
+            [f"Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."]
+        )
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
 
 

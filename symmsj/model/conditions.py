@@ -55,8 +55,9 @@ def checked(what: str, value: object, kind: Kind) -> sympy.Expr:
     """A user's value as an expression that can lie in range."""
     with located(what):
         expression = to_expression(value)
+        expression = sympy.S.Zero if is_zero(expression) else expression
     Condition(what, expression, kind).check(expression)
-    return sympy.S.Zero if is_zero(expression) else expression
+    return expression
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,10 @@ def normalized(what: str, probabilities: Iterable[sympy.Expr]) -> tuple[sympy.Ex
     fixed = sympy.Add(*(p for p in distribution.probabilities if p.is_Rational))
     if fixed > 1 + SUM_TOLERANCE:
         raise InvalidInputError(f"{what} sum to at least {_with_decimal(fixed)}; lower one of them")
+    if fixed >= 1:
+        raise InvalidInputError(
+            f"{what} leave nothing for {shown(total - fixed)}; write 0 there, or lower the others"
+        )
     return distribution.probabilities
 
 

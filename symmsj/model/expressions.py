@@ -99,13 +99,21 @@ def substitute(expression: sympy.Expr, values: Mapping[str, sympy.Expr]) -> symp
     )
 
 
+def expanded_numerator(expression: sympy.Expr) -> sympy.Expr:
+    """A polynomial that vanishes where the expression does."""
+    numerator = expression.as_numer_denom()[0]
+    # Each term can be small while their common denominator is enormous.
+    check_size(numerator)
+    return sympy.expand(numerator)
+
+
 def is_zero(expression: sympy.Expr) -> bool:
     """Whether a rational expression vanishes identically."""
     if expression.is_Atom:
         return bool(expression == 0)
     if expression.is_Mul:
         return any(is_zero(factor) for factor in expression.args)
-    return bool(sympy.expand(expression.as_numer_denom()[0]) == 0)
+    return bool(expanded_numerator(expression) == 0)
 
 
 def allow_printing(bits: int) -> None:

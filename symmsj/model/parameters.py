@@ -9,7 +9,7 @@ import sympy
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, located, shown, unknown_name
 from symmsj.model.conditions import SUM_TOLERANCE, Condition, Distribution
-from symmsj.model.expressions import is_zero, substitute, to_expression
+from symmsj.model.expressions import expanded_numerator, is_zero, substitute, to_expression
 from symmsj.model.names import ARRIVAL_RATE_NAMES, canonical_name, natural_key
 
 Point = dict[str, sympy.Expr]
@@ -62,7 +62,7 @@ class Parameters:
         solved: Point = {}
         for constraint in self.constraints:
             total = substitute(constraint.total, solved)
-            residual = sympy.expand((total - 1).as_numer_denom()[0])
+            residual = expanded_numerator(total - 1)
             if residual == 0:
                 continue
             present = shared_symbols([residual])
@@ -106,9 +106,14 @@ class Parameters:
     def with_inferred(self, given: Point) -> Point:
         """Add each probability that the given values fix, such as p_2 once p_1 is a number."""
         point = dict(given)
-        missing = set(self.symbols) - set(given)
+        for constraint in self.constraints:
+            shares = [substitute(share, given) for share in constraint.probabilities]
+            if sum(share for share in shares if share.is_Rational) == 1:
+                unset = (p for p in constraint.probabilities if p.is_Symbol and p.name not in given)
+                point |= {symbol.name: sympy.S.Zero for symbol in unset}
+        missing = set(self.symbols) - set(point)
         for name, formula in self.solve_constraints(missing, partial=True).items():
-            value = substitute(formula, given)
+            value = substitute(formula, point)
             if value.is_Rational:
                 # Rounding in the others can leave a probability of 0 just below it.
                 point[name] = sympy.S.Zero if -SUM_TOLERANCE <= value < 0 else value

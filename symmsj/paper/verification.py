@@ -11,6 +11,7 @@ from typing import Any
 
 import sympy
 
+from symmsj import limits
 from symmsj.export.plain import PlainPrinter
 from symmsj.export.terms import Ordering
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, to_expression
@@ -82,7 +83,7 @@ class _Algebra:
 
     def value(self, text: str, names: dict[str, Any]) -> RationalFunction:
         """A transcribed formula, in which each of `names` stands for its value."""
-        self.field.work = 0
+        self.field.budget = limits.FRACTION_WORK
         expression = to_expression(re.sub(r"\bD\b", f"({_data()['D']})", text))
         found = (names.get(symbol.name, symbol) for symbol in expression.free_symbols)
         values = (

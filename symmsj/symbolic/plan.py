@@ -1,14 +1,17 @@
 """The order in which to remove nodes, found from the shape of the graph alone."""
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from symmsj import limits
 from symmsj.chains.graph import Graph
 from symmsj.errors import LimitError
 
 USE_FLOATS = "use floats (solve_numeric, symmsj evaluate), or fewer servers or classes"
+_WALK = 60
 
 
 @dataclass(frozen=True)
@@ -20,8 +23,8 @@ class Plan:
     """The multiply-adds that the removals take."""
 
 
-def plan_elimination(graph: Graph, recurrent: Iterable[int]) -> Plan:
-    """Remove the node with the least in-degree × out-degree first, keeping one recurrent node."""
+def plan_elimination(graph: Graph, recurrent: Sequence[int]) -> Plan:
+    """Remove the node with the least in-degree × out-degree first, until only the root is left."""
     sources: list[set[int]] = [set() for _ in range(graph.nodes)]
     targets: list[set[int]] = [set() for _ in range(graph.nodes)]
     for source, target, _, _ in graph:
@@ -32,20 +35,19 @@ def plan_elimination(graph: Graph, recurrent: Iterable[int]) -> Plan:
     def cost(node: int) -> int:
         return len(sources[node]) * len(targets[node])
 
-    candidates, remaining = set(recurrent), set(range(graph.nodes))
+    root = _busiest(graph, recurrent)
+    remaining = set(range(graph.nodes)) - {root}
     heap = sorted((cost(node), node) for node in remaining)
     order, steps = [], 0
-    while len(remaining) > 1:
+    while remaining:
         listed_cost, node = heapq.heappop(heap)
-        is_root = len(candidates) == 1 and node in candidates
-        if node not in remaining or listed_cost != cost(node) or is_root:
+        if node not in remaining or listed_cost != cost(node):
             continue
         steps += listed_cost
         if steps > limits.STEPS:
             raise LimitError(f"the formula passes {limits.STEPS:,} steps; {USE_FLOATS}")
         order.append(node)
         remaining.remove(node)
-        candidates.discard(node)
         for source in sources[node]:
             targets[source] |= targets[node]
             targets[source] -= {node, source}
@@ -54,4 +56,18 @@ def plan_elimination(graph: Graph, recurrent: Iterable[int]) -> Plan:
             sources[target] -= {node, target}
         for neighbour in sources[node] | targets[node]:
             heapq.heappush(heap, (cost(neighbour), neighbour))
-    return Plan(order, remaining.pop(), steps)
+    return Plan(order, root, steps)
+
+
+def _busiest(graph: Graph, candidates: Sequence[int]) -> int:
+    """The node that a walk along random edges visits most, counted in whole numbers.
+
+    The way back to a busy root is short, so C and T stay small, as formulas and as numbers.
+    """
+    sources, targets = graph.edges[:, 0], graph.edges[:, 1]
+    ways_out = np.bincount(sources, minlength=graph.nodes)[sources]
+    walkers = np.full(graph.nodes, 2**30)
+    for _ in range(_WALK):
+        moved = np.bincount(targets, walkers[sources] // ways_out, graph.nodes)
+        walkers = (walkers + moved.astype(np.int64)) // 2
+    return candidates[int(np.argmax(walkers[candidates]))]

@@ -85,7 +85,7 @@ class Problem:
         for plan in [self.plan, *self._other_plans]:
             if plan.root in recurrent:
                 return plan
-        self._other_plans.append(plan_elimination(self.graph, recurrent))
+        self._other_plans.append(plan_elimination(self.graph, sorted(recurrent)))
         return self._other_plans[-1]
 
     def solve(

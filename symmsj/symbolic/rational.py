@@ -23,6 +23,7 @@ from symmsj.errors import FormulaTooLargeError
 _CALL = 1_000
 _LINEAR_PASS = 10
 _FACTORING = 2_000
+_FACTORED_DEGREE = 60
 # A product is made in slices of this many pairs of terms, to look at its size in between.
 _SLICE = 4_000_000
 
@@ -30,7 +31,7 @@ _SLICE = 4_000_000
 def too_large(reason: str) -> FormulaTooLargeError:
     return FormulaTooLargeError(
         f'the single fraction is too large ({reason}); use form="steps" (--steps), '
-        "fix some parameters, or use floats (solve_numeric)"
+        "fix some parameters, or ask for numbers (evaluate, lambdify, solve_numeric)"
     )
 
 
@@ -43,7 +44,7 @@ def weight(polynomial: fmpz_mpoly) -> int:
 
 
 class Field:
-    """The rational functions in some names, their table of factors, and the work done on them."""
+    """The rational functions in some names, their table of factors, and the work still allowed."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = tuple(names)
@@ -56,7 +57,7 @@ class Field:
             fmpz(pow(48271, 7 * i + 5, 2**31 - 1) + 2**20) for i in range(self.context.nvars())
         ]
         self.factor_values: list[fmpz] = []
-        self.work = 0
+        self.budget = limits.FRACTION_WORK
         self.zero, self.one = self.constant(0, 1), self.constant(1, 1)
 
     def constant(self, numerator: int, denominator: int) -> "RationalFunction":
@@ -73,9 +74,9 @@ class Field:
         return RationalFunction(self, fmpq(content), {}, rest, rest(*self.point))
 
     def spend(self, work: int) -> None:
-        self.work += work
-        if self.work > limits.FRACTION_WORK:
-            raise too_large(f"over {limits.FRACTION_WORK:,} operations on terms")
+        self.budget -= work
+        if self.budget < 0:
+            raise too_large("too many operations on its terms")
 
     def bounded(self, polynomial: fmpz_mpoly) -> fmpz_mpoly:
         # Intermediate sums run to a few times the size of the result.
@@ -120,7 +121,7 @@ class Field:
 
 
 class RationalFunction:
-    """Always in lowest terms: no factor of the denominator divides `rest`, which is primitive."""
+    """No factor of the denominator divides `rest`, which is primitive."""
 
     __slots__ = ("_factored", "field", "powers", "rest", "scale", "value")
 
@@ -269,9 +270,11 @@ def _factor(field: Field, polynomial: fmpz_mpoly) -> tuple[Any, list[tuple[fmpz_
         return polynomial.coefficient(0), []
     if polynomial.total_degree() == 1:
         return 1, [(polynomial, 1)]
-    # FLINT factors through the variable of least degree, at a cost that grows with its square.
-    least = min(int(degree) for degree in polynomial.degrees() if degree)
-    field.spend(len(polynomial) * (_FACTORING + weight(polynomial) * least * least // 16))
+    field.spend(len(polynomial) * _FACTORING)
+    # FLINT factors through the variable of least degree, and that is slow when even it is high.
+    # A factor left whole can only cost some brevity.
+    if min(degree for degree in polynomial.degrees() if degree) > _FACTORED_DEGREE:
+        return polynomial.factor_squarefree()
     return polynomial.factor()
 
 

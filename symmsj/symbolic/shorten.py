@@ -186,8 +186,14 @@ def _negated(term: sympy.Expr) -> sympy.Expr:
     return _sorted_term(fmpq(-number.p, number.q), list(factors))
 
 
+def _guessed_order(term: sympy.Expr) -> tuple[int, int]:
+    return len(term.args), getattr(term.args[0], "p", 0) if term.args else 0
+
+
 def _sum(terms: Iterable[sympy.Expr]) -> sympy.Expr:
     flat = [part for term in terms for part in sympy.Add.make_args(term)]
     numbers = [term for term in flat if term.is_Rational]
-    others = sorted((term for term in flat if not term.is_Rational), key=_CANONICAL_ORDER)
+    # Sorting by a cheap guess at sympy's order first spares most of its slow comparisons.
+    others = sorted((term for term in flat if not term.is_Rational), key=_guessed_order)
+    others.sort(key=_CANONICAL_ORDER)
     return sympy.Add._from_args(numbers + others, is_commutative=True)

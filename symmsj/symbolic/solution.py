@@ -8,7 +8,7 @@ from itertools import islice
 import sympy
 
 from symmsj import limits
-from symmsj.errors import FormulaTooLargeError
+from symmsj.errors import FormulaTooLargeError, InvalidInputError
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, substitute
 from symmsj.progress import progress
 from symmsj.symbolic.elimination import PER_STATE, PREDICTION, SOLVED, Elimination
@@ -90,15 +90,21 @@ class FractionSolution(Solution):
 
     @contextmanager
     def _budget(self, task: str) -> Iterator[None]:
-        """Give a task the whole work limit. One that passed it is not tried again."""
+        """Give a task its whole limit of work. One that passed it is not tried again."""
         if refusal := self._refusals.get("threshold") or self._refusals.get(task):
             raise FormulaTooLargeError(str(refusal))
-        self._field.work = 0
+        # With symbols, Δ costs many times more than λ*, so a costly λ* is a reason to stop early.
+        is_early = task == "threshold" and self._field.names
+        self._field.budget = limits.THRESHOLD_WORK if is_early else limits.FRACTION_WORK
         try:
             yield
         except FormulaTooLargeError as error:
             self._refusals[task] = error
             raise
+        except ZeroDivisionError:
+            raise InvalidInputError(
+                "a rate or a denominator is 0 wherever the probabilities sum to 1; rewrite it"
+            ) from None
 
     def _fractions(self, quantity: str) -> list[RationalFunction]:
         if quantity not in self._values:
@@ -106,12 +112,20 @@ class FractionSolution(Solution):
                 # Always in this order, so that a refusal does not depend on what was asked before.
                 self._fractions("delta_departure" if quantity == "delta" else "threshold")
             with self._budget(quantity):
+                if quantity == "delta_departure":
+                    self._check_threshold()
                 if quantity == "delta":
                     self._check_output(
                         self._size(self._values["delta_departure"]) * len(self.process.states)
                     )
                 self._values[quantity] = self._elimination.values(quantity)
         return self._values[quantity]
+
+    def _check_threshold(self) -> None:
+        (threshold,) = self._values["threshold"]
+        parts = [threshold.rest, *(self._field.factors[index] for index in threshold.powers)]
+        if sum(len(part) * weight(part) for part in parts) > limits.THRESHOLD_TERMS:
+            raise too_large("Δ would be far longer than λ*, which is long already")
 
     def _size(self, values: list[RationalFunction]) -> int:
         return sum(len(value.rest) * weight(value.rest) for value in values)
@@ -128,7 +142,7 @@ class FractionSolution(Solution):
         expressions = []
         with progress("writing formulas", len(values), "formulas") as advance:
             for value in values:
-                self._field.work = 0
+                self._field.budget = limits.FRACTION_WORK
                 expressions.append(self._shortener.expression(value, size <= SEARCHED_TERMS_IN_ALL))
                 advance(1)
         return expressions

@@ -109,7 +109,10 @@ def test_agrees_with_plain_fractions(tree):
     assert to_expression(text).subs(a, sympy.Rational(3, 7)) == value
 
 
-_PIECES = "Exp Erlang HyperExp Coxian PhaseType Dag ForkJoin ( ( ) ) [ ] , , + - * / ^ % . 0 1 2 99 1e9 a μ₁ ² _ ½ ٣"
+_PIECES = (
+    "Exp Erlang HyperExp Coxian PhaseType Dag ForkJoin ( ( ) ) [ ] , , + - * / ^ % . 0 1 2 99 "
+    "1e9 a μ₁ ² _ ½ ٣"
+)
 _NOISE = st.text(max_size=12) | st.lists(st.sampled_from(_PIECES.split()), max_size=12).map("".join)
 _ARGUMENT = st.recursive(
     st.sampled_from(["0", "1", "2", "-1", "1/2", "a", "-a", "1-a"]),

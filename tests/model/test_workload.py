@@ -14,6 +14,10 @@ def test_subs_infers_the_missing_probability():
     assert len(K2.symbols) == 4
 
 
+def test_a_probability_of_one_leaves_zero_for_the_others():
+    assert [c.probability for c in example("k3").subs(p_2=1).classes] == [0, 1, 0]
+
+
 def test_subs_takes_expressions_all_at_once():
     swapped = K2.subs(mu_1="mu_2", mu_2="2*mu_1")
     assert [str(c.duration) for c in swapped.classes] == ["Exp(mu_2)", "Exp(2*mu_1)"]
@@ -65,6 +69,7 @@ def test_constraints(probabilities, constraints):
         (lambda: workload(2, (1.5, 1, "Exp(1)")), "whole number"),
         (lambda: workload(0, (1, 1, "Exp(1)")), "whole number"),
         (lambda: workload(2), "no class"),
+        (lambda: workload(2, (1, 1, "Exp(1)"), (2, "p", "Exp(1)")), "nothing for p"),
         (lambda: workload(2, (1, 1, "Erlng(2, 1)")), "did you mean 'Erlang'"),
         (lambda: workload(2, (1, 1, 2.5)), r"Exp\(1/mean\)"),
         (lambda: workload(2, (1, 1, "Exp(1)"), policy="FirstFt(2)"), "did you mean 'FirstFit'"),
@@ -104,6 +109,11 @@ def test_named_durations_are_their_phase_types(named, general):
         sm.derive(workload(2, (1, "p", d), (2, "1 - p", "Exp(1)"))) for d in (named, general)
     )
     assert same(left.delta_departure, right.delta_departure)
+
+
+def test_an_enormous_common_denominator_is_refused():
+    with pytest.raises(sm.LimitError, match="terms"):
+        sm.Exp("+".join(f"1/(a_{i} + b_{i})" for i in range(40)))
 
 
 @pytest.mark.parametrize("name", ["k2", "pools", "environment", "preemption", "dag", "breakdowns"])

@@ -186,7 +186,9 @@ def test_a_huge_fraction_points_to_steps_and_can_still_be_evaluated():
     assert d.lambdify("delta_departure")(**point) == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.parametrize("limit", ["FRACTION_TERMS", "FRACTION_WORK", "OUTPUT_TERMS"])
+@pytest.mark.parametrize(
+    "limit", ["FRACTION_TERMS", "THRESHOLD_WORK", "FRACTION_WORK", "OUTPUT_TERMS"]
+)
 def test_each_size_limit_refuses(limit, monkeypatch):
     monkeypatch.setattr(limits, limit, 200)
     with pytest.raises(sm.FormulaTooLargeError):
