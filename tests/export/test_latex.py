@@ -103,7 +103,8 @@ def test_broken_lines_keep_the_value(model, form):
 def test_the_document_follows_appendix_c2():
     titles = re.findall(r"\\subsection\*\{(\w+)", sm.derive(K2).latex(document=True))
     assert " ".join(titles) == (
-        "Model States Transition Balance Named Time Stability Departure Recurrence Relative Relative Mean"
+        "Model States Transition Balance Named Time Stability Departure Recurrence Relative "
+        "Relative Mean"
     )
 
 

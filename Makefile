@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test test-release lint derivations notebooks images bench
+
+demo: $(VENV)/has-package
+	@$(BIN)/symmsj derive derivations/k2.toml
+
+test: $(VENV)/has-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup -m "not release"
+
+test-release: $(VENV)/has-dev
+	$(BIN)/pytest -q -n 2 -m release tests/release
+
+lint: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+derivations: $(VENV)/has-package
+	$(BIN)/python derivations/regenerate.py
+
+notebooks: $(VENV)/has-dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace notebooks/*.ipynb
+
+images: $(VENV)/has-dev
+	mkdir -p build
+	pdflatex -interaction=batchmode -output-directory=build derivations/k2.tex
+	pdftoppm -png -r 90 -f 1 -l 1 -x 60 -y 70 -W 650 -H 850 -singlefile build/k2.pdf docs/images/page
+	$(BIN)/symmsj plot -k 10 --class 1 0.1 'Exp(0.1)' --class 10 0.9 'Exp(1)' --simulate \
+		-o docs/images/response.png
+
+bench: $(VENV)/has-dev
+	$(BIN)/pip install -q -r benchmarks/requirements.txt
+	$(BIN)/python benchmarks/run.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-package: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+$(VENV)/has-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[dev]"
+	@touch $@ $(VENV)/has-package

@@ -1,0 +1,40 @@
+"""The package as users get it: installed from a wheel or from git, and run from elsewhere."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import EXAMPLES, ROOT
+
+pytestmark = pytest.mark.release
+
+
+def run(*command, cwd):
+    done = subprocess.run([*map(str, command)], cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_does_the_main_job(source, tmp_path):
+    if source == "wheel":
+        # This goes by way of the source distribution, so a file missing from either shows up.
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        package = f"git+{ROOT.as_uri()}"
+    run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
+    tools = tmp_path / "env" / "bin"
+    run(tools / "pip", "install", "-q", "--no-compile", package, cwd=tmp_path)
+    shutil.copy(EXAMPLES / "k2.toml", tmp_path)
+
+    assert "λ* = 2*mu_1*mu_2/D" in run(tools / "symmsj", "derive", "k2.toml", cwd=tmp_path)
+    assert "0 fail" in run(tools / "symmsj", "verify", cwd=tmp_path)
+    assert list((tmp_path / "env").glob("lib/*/site-packages/symmsj/py.typed"))
+    values = ["--set", "p_1=0.5", "--set", "mu_1=1", "--set", "mu_2=1"]
+    for command, missing in ((["simulate", "--load", "0.5"], "numba"), (["plot"], "matplotlib")):
+        arguments = [tools / "symmsj", *command, "k2.toml", *values]
+        done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
+        assert (done.returncode, f"pip install {missing}" in done.stderr) == (2, True)
