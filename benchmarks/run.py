@@ -5,7 +5,6 @@ python benchmarks/run.py [formulas] [scale] [floats] [simulation] [coverage] [tr
 
 import math
 import random
-import re
 import statistics
 import sys
 import tempfile
@@ -276,5 +275,6 @@ if __name__ == "__main__":
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             text, page = section(), DOCS / "benchmarks.md"
             print(text, end="\n\n", flush=True)
-            marked = rf"(?s)(?<=<!-- {section.__name__} -->\n).*?(?=<!-- end -->)"
-            page.write_text(re.sub(marked, text + "\n", page.read_text("utf-8")), "utf-8")
+            start, end = f"<!-- {section.__name__} -->\n", "<!-- end -->"
+            before, rest = page.read_text("utf-8").split(start)
+            page.write_text(f"{before}{start}{text}\n{rest[rest.index(end) :]}", "utf-8")
