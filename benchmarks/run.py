@@ -93,9 +93,8 @@ def formulas():
         least = min(r[theirs].seconds / r[ours].seconds for r in results)
         summary.append(
             f"- {peer}: **{statistics.geometric_mean(ratios):.0f}× slower**, as a geometric mean "
-            f"over the {len(ratios)} "
-            f"rows that it finishes in over {COUNTS_FROM} s. On its best row it takes "
-            f"{least:.1f}× our time."
+            f"over the {len(ratios)} rows that it finishes in over {COUNTS_FROM} s. "
+            f"On its best row it takes {least:.1f}× our time."
         )
     header = [
         "servers: needs",

@@ -62,10 +62,10 @@ class CheckResult:
         return (
             f"At {self.points} random point{'s' * (self.points > 1)}:\n"
             f"  equations, in exact fractions: {exact}\n"
-            f"  against the float solver: worst error {self.float_error:.1e} (allowed "
-            f"{_FLOAT_TOLERANCE:.0e})\n"
-            f"  against {self.mpmath_method}: worst error {self.mpmath_error:.1e} (allowed "
-            f"{_MPMATH_TOLERANCE:.0e})\n"
+            f"  against the float solver: worst error {self.float_error:.1e} "
+            f"(allowed {_FLOAT_TOLERANCE:.0e})\n"
+            f"  against {self.mpmath_method}: worst error {self.mpmath_error:.1e} "
+            f"(allowed {_MPMATH_TOLERANCE:.0e})\n"
             f"{'PASSED' if self.passed else 'FAILED'}"
         )
 
@@ -127,11 +127,9 @@ def _substituted(
 ) -> dict[str, bool]:
     """Whether each defining equation holds. Flows and Δ are carried through instantaneous nodes."""
     graph, states = derivation.process.graph, derivation.states
-    (threshold,), (delta_departure,), stationary = (
-        values["threshold"],
-        values["delta_departure"],
-        values["stationary"],
-    )
+    (threshold,) = values["threshold"]
+    (delta_departure,) = values["delta_departure"]
+    stationary = values["stationary"]
     edges = [
         (source, target, weights[weight], done) for source, target, weight, done in sorted(graph)
     ]

@@ -45,8 +45,8 @@ def saturated_system(workload: Workload, *, full: bool = False) -> ServiceProces
 def check_model(model: object) -> None:
     if not isinstance(model, Workload | ServiceProcess):
         raise InvalidInputError(
-            f"{shown(model)} is not a Workload or a ServiceProcess; build one, or read a file "
-            "with load"
+            f"{shown(model)} is not a Workload or a ServiceProcess; "
+            "build one, or read a file with load"
         )
 
 

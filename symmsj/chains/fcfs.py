@@ -17,6 +17,7 @@ from symmsj import limits
 from symmsj.chains.explore import Edge
 from symmsj.chains.graph import Weights
 from symmsj.chains.process import run_label
+from symmsj.model.labels import job_labels
 from symmsj.model.workload import Workload
 
 Node = tuple[int, int, int]
@@ -33,21 +34,19 @@ class FcfsDynamics:
         self.kinds = _kinds(workload)
         self.width = self.servers.bit_length()
         units = {kind: 1 << self.width * i for i, kind in enumerate(reversed(self.kinds))}
-        self.kind_moves = [
-            [
-                (-units[kind], need, self.weights.number(move.rate), 1)
-                if move.target is None
-                else (
-                    units[need, index, move.target] - units[kind],
-                    0,
-                    self.weights.number(move.rate),
-                    0,
-                )
-                for move in workload.classes[index].duration.moves[phase]
-            ]
-            for kind in self.kinds
-            for need, index, phase in [kind]
-        ]
+        number = self.weights.number
+        # For each kind, its moves: the change of counts, the servers freed, the rate, completions.
+        self.kind_moves: list[list[tuple[int, int, int, int]]] = []
+        for need, index, phase in self.kinds:
+            unit = units[need, index, phase]
+            self.kind_moves.append(
+                [
+                    (-unit, need, number(rate), 1)
+                    if target is None
+                    else (units[need, index, target] - unit, 0, number(rate), 0)
+                    for target, rate in workload.classes[index].duration.moves[phase]
+                ]
+            )
         starts = defaultdict(list)
         for kind in self.kinds:
             job_class = workload.classes[kind[1]]
@@ -58,7 +57,6 @@ class FcfsDynamics:
             shares[needs[0][0]] += job_class.probability
         if len(starts) == 1:
             shares = dict.fromkeys(starts, sympy.S.One)
-        number = self.weights.number
         self.fresh = {
             need: [(u, number(p)) for u, p in options] for need, options in starts.items()
         }
@@ -124,7 +122,8 @@ class FcfsDynamics:
         return (-counts, head) if is_state else (used, -head)
 
     def labels(self, nodes: Sequence[Node]) -> list[str]:
-        names = [self.workload.job_label(index, phase) for _, index, phase in self.kinds]
+        by_class = job_labels(self.workload)
+        names = [by_class[index][phase] for _, index, phase in self.kinds]
         labels = []
         for counts, _, head in nodes:
             runs = [(names[kind], count) for kind, count in self._counts(counts)]

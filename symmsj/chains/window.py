@@ -18,6 +18,8 @@ from symmsj.chains.graph import Weights
 from symmsj.chains.process import list_label
 from symmsj.errors import LimitError
 from symmsj.model.cluster import fits
+from symmsj.model.labels import job_labels
+from symmsj.model.scheduler import Scheduler
 from symmsj.model.workload import Workload
 
 WAITING, RUNNING, SAVING = 0, 1, 2
@@ -57,6 +59,7 @@ class WindowDynamics:
             for phase, chance in enumerate(job_class.duration.initial)
             if job_class.probability * chance != 0
         ]
+        self._scheduler, self._job_labels = Scheduler(workload), job_labels(workload)
         self._decided = cache(self._decide)
         self._product = cache(lambda *factors: self.weights.number(sympy.Mul(*factors)))
         on = (
@@ -81,7 +84,7 @@ class WindowDynamics:
         shown = [
             (s.job_class, s.phase, s.pool if s.status == RUNNING else None) for s in node.slots
         ]
-        placements, is_hungry = workload.decide(shown, node.mode)
+        placements, is_hungry = self._scheduler.decide(shown, node.mode)
         if self.fixed_window is not None:
             is_hungry = len(node.slots) < self.fixed_window
         staying = {p.position for p in placements if shown[p.position][2] == p.pool}
@@ -127,7 +130,7 @@ class WindowDynamics:
         ]
 
     def moves(self, node: Node) -> Sequence[Edge]:
-        workload, (slots, mode, on) = self.workload, node[:3]
+        workload, cluster, (slots, mode, on) = self.workload, self.cluster, node[:3]
         edges: list[Edge] = []
 
         def add(target: tuple[Any, ...], *factors: Any, completions: int = 0) -> None:
@@ -140,30 +143,18 @@ class WindowDynamics:
                 paused = Slot(slot.job_class, slot.phase)
                 add(((*before, paused, *behind), mode, on), workload.preemption_rate)
             elif slot.status == RUNNING:
-                speeds = (
-                    slot.speed,
-                    self.cluster.pools[slot.pool].speed,
-                    self.cluster.modes[mode].speed,
-                )
+                speeds = slot.speed, cluster.pools[slot.pool].speed, cluster.modes[mode].speed
                 for phase, rate in workload.classes[slot.job_class].duration.moves[slot.phase]:
                     remains = () if phase is None else (slot._replace(phase=phase),)
-                    add(
-                        (before + remains + behind, mode, on),
-                        rate,
-                        *speeds,
-                        completions=int(not remains),
-                    )
-        for target, rate in self.cluster.mode_changes[mode]:
+                    after = before + remains + behind
+                    add((after, mode, on), rate, *speeds, completions=int(not remains))
+        for target, rate in cluster.mode_changes[mode]:
             add((slots, target, on), rate)
         for pool, (count, wanted) in enumerate(zip(on, node.wanted, strict=True)):
-            step, rate = (
-                (1, workload.setup_rate) if wanted > count else (-1, workload.shutdown_rate)
-            )
-            add(
-                (slots, mode, (*on[:pool], count + step, *on[pool + 1 :])),
-                abs(wanted - count),
-                rate,
-            )
+            is_short = wanted > count
+            switched = (*on[:pool], count + (1 if is_short else -1), *on[pool + 1 :])
+            rate = workload.setup_rate if is_short else workload.shutdown_rate
+            add((slots, mode, switched), abs(wanted - count), rate)
         return edges
 
     def rest(self, node: Node) -> Node:
@@ -196,7 +187,7 @@ class WindowDynamics:
     def _label(self, node: Node, marks_running: bool) -> str:
         jobs = []
         for slot in node.slots:
-            text = self.workload.job_label(slot.job_class, slot.phase)
+            text = self._job_labels[slot.job_class][slot.phase]
             if slot.status != WAITING and len(self.cluster.pools) > 1:
                 text += "@" + self.cluster.pools[slot.pool].name
             marks = {SAVING: "*", RUNNING: "+" if marks_running else ""}

@@ -6,6 +6,7 @@ import sympy
 
 from symmsj.chains.build import Model
 from symmsj.model.durations import Duration
+from symmsj.model.labels import class_labels
 from symmsj.model.workload import Workload
 
 
@@ -35,7 +36,7 @@ def describe(model: Model, voice: Voice) -> list[str]:
         ]
     else:
         lines = [f"{_servers(workload.servers, voice)}, {policy}"]
-    for job_class, label in zip(workload.classes, workload.class_labels, strict=True):
+    for job_class, label in zip(workload.classes, class_labels(workload), strict=True):
         name = f" ({voice.name(job_class.name)})" if job_class.name else ""
         each = " a task" if max(job_class.duration.tasks) > 1 else ""
         pools = f", in {' or '.join(map(voice.name, job_class.pools))}" if job_class.pools else ""

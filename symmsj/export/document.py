@@ -61,13 +61,8 @@ def document(shown: Presentation, process: ServiceProcess) -> str:
     page = Page(shown, DOCUMENT_WIDTH)
     heading, *details = describe(process, page)
     body = [f"Derived by symmsj, with the method of {PAPER}.", section("Model")]
-    body.append(
-        ragged(
-            " \\\\\n".join(
-                [f"{heading}{':' if details else '.'}", *(rf"\quad {d}" for d in details)]
-            )
-        )
-    )
+    lines = [heading + (":" if details else "."), *(rf"\quad {detail}" for detail in details)]
+    body.append(ragged(" \\\\\n".join(lines)))
     body += [section("States"), ragged(f"{_about_states(process)} {page.state_list()}.")]
     diagram = state_diagram(process, page) if "transitions" in shown.sections else None
     unwritten = list(shown.definitions)
@@ -120,11 +115,5 @@ def _about_states(process: ServiceProcess) -> str:
         "|": "The state of the servers follows the bar.",
     }
     notes = [note for mark, note in marks.items() if any(mark in state for state in process.states)]
-    return " ".join(
-        [
-            "In the saturated system there is always another job waiting.",
-            meaning,
-            *notes,
-            f"It has {count}:",
-        ]
-    )
+    opening = "In the saturated system there is always another job waiting."
+    return " ".join([opening, meaning, *notes, f"It has {count}:"])

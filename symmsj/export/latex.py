@@ -43,10 +43,8 @@ class Page(Typesetter):
         )
         for symbol, (kind, arguments) in shown.notation.items():
             if kind == "sensitivity":
-                top, bottom = (
-                    _spelled(arguments[0], []),
-                    names.get(arguments[1]) or name_box(arguments[1]),
-                )
+                top = _spelled(arguments[0], [])
+                bottom = names.get(arguments[1]) or name_box(arguments[1])
                 tex = rf"\frac{{\partial {top.tex}}}{{\partial {bottom.tex}}}"
                 names[symbol.name] = Box(tex, max(top.width, bottom.width) + 10, 2)
             else:
@@ -64,11 +62,8 @@ class Page(Typesetter):
 
     def duration(self, duration: Duration) -> str:
         kind, _, arguments = duration.written(self.inline).partition("(")
-        return (
-            rf"$\mathrm{{{kind}}}("
-            + arguments.replace(", ", r",\allowbreak ").replace(r"\,\allowbreak ", r"\, ")
-            + "$"
-        )
+        breakable = arguments.replace(", ", r",\allowbreak ").replace(r"\,\allowbreak ", r"\, ")
+        return rf"$\mathrm{{{kind}}}({breakable}$"
 
     def sums_to_one(self, total: sympy.Expr) -> str:
         return f"${self.inline(total)} = 1$"

@@ -28,6 +28,9 @@ _METADATA: dict[str, dict[str, None]] = {
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "os^Dv<"
+_PREDICTED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.2}
+_EXACT: dict[str, Any] = {"linewidth": 1.4}
+_SIMULATED: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": "", "fillstyle": "none"}
 _SIMULATED_POINTS = 8
 _MOST_BARS = 60
 
@@ -80,14 +83,8 @@ def plot(
         colour, marker = _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)]
         styles |= _draw_against_load(axes, kind, exact, simulated, colour, marker)
         if name:
-            axes.plot(
-                [],
-                [],
-                color=colour,
-                marker=marker if simulated else "",
-                markersize=4,
-                label=_literal(name),
-            )
+            key = {"color": colour, "marker": marker if simulated else "", "markersize": 4}
+            axes.plot([], [], label=_literal(name), **key)
     for label, style in styles.items():
         axes.plot([], [], color="0.3" if len(named) > 1 else _COLOURS[0], label=label, **style)
     axes.set_xlabel(r"load $\lambda/\lambda^*$")
@@ -158,40 +155,22 @@ def _draw_against_load(
             return true
         return column(points, "predicted_response_time") / np.maximum(true[[0, 2, 1]], 1e-300) - 1
 
-    styles: dict[str, Any] = {}
+    styles = {}
     if kind == "response":
-        style = styles["predicted (exact up to a bounded term)"] = {
-            "linestyle": "--",
-            "linewidth": 1.2,
-        }
-        loads, (middle, low, high) = (
-            column(exact or simulated, "load")[0],
-            column(exact or simulated, "predicted_response_time"),
-        )
-        axes.plot(loads, middle, color=colour, **style)
+        styles["predicted (exact up to a bounded term)"] = _PREDICTED
+        loads = column(exact or simulated, "load")[0]
+        middle, low, high = column(exact or simulated, "predicted_response_time")
+        axes.plot(loads, middle, color=colour, **_PREDICTED)
         if (low < high).any():
             axes.fill_between(loads, low, high, color=colour, alpha=0.15, linewidth=0)
     if exact:
-        style = styles["true" if kind == "response" else "from the exact solution"] = {
-            "linewidth": 1.4
-        }
-        axes.plot(column(exact, "load")[0], shown(exact)[0], color=colour, **style)
+        styles["true" if kind == "response" else "from the exact solution"] = _EXACT
+        axes.plot(column(exact, "load")[0], shown(exact)[0], color=colour, **_EXACT)
     if simulated:
-        styles["simulated, with 95% interval"] = {
-            "marker": "o",
-            "markersize": 4,
-            "linestyle": "",
-            "fillstyle": "none",
-        }
-        middle, low, high = shown(simulated)
+        styles["simulated, with 95% interval"] = _SIMULATED
+        loads, (middle, low, high) = column(simulated, "load")[0], shown(simulated)
         bars = [middle - low, high - middle]
-        axes.errorbar(
-            column(simulated, "load")[0],
-            middle,
-            bars,
-            color=colour,
-            **styles["simulated, with 95% interval"] | {"marker": marker},
-        )
+        axes.errorbar(loads, middle, bars, color=colour, **_SIMULATED | {"marker": marker})
     return styles
 
 
@@ -208,13 +187,7 @@ def _draw_delta(axes: Any, model: Model) -> None:
     size = min(9, 300 / len(places))
     axes.set_xticks(places, map(_literal, solved.states), rotation=90 * is_crowded, fontsize=size)
     axes.axhline(0, color="0.3", linewidth=0.6)
-    axes.axhline(
-        solved.delta_departure,
-        color=_COLOURS[1],
-        linestyle="--",
-        linewidth=1.2,
-        label=r"$\Delta(Y_d)$",
-    )
+    axes.axhline(solved.delta_departure, color=_COLOURS[1], label=r"$\Delta(Y_d)$", **_PREDICTED)
     axes.set(xlabel="state $y$", ylabel=r"relative completions $\Delta(y)$")
     axes.grid(False, axis="x")
     axes.legend(frameon=False)

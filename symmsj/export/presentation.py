@@ -100,10 +100,8 @@ def present(solution: Solution, only: Iterable[str] = (), document: bool = False
     parts = chosen_parts(only, document)
     if not only and not document:
         states = len(process.states)
-        shown.omitted = [
-            p for p in PER_STATE if states > 1 and states * solution.terms(p) > _UNASKED_TERMS
-        ]
-        shown.omitted = list(PER_STATE) if shown.omitted else []
+        if states > 1 and states * max(map(solution.terms, PER_STATE)) > _UNASKED_TERMS:
+            shown.omitted = list(PER_STATE)
     shown.symbol("threshold")
     for kind in ("stationary", "delta"):
         for state in process.states:

@@ -93,8 +93,8 @@ def python_function(solution: Solution) -> str:
         body = [
             *(assign(names[name], formula) for name, formula in parameters.dependents.items()),
             *formulas,
-            "spread = max(abs(x.adjusted()) for x in locals().values() if isinstance(x, number) "
-            "and x)",
+            "spread = max(abs(x.adjusted()) for x in locals().values() "
+            "if isinstance(x, number) and x)",
             "return threshold, delta_departure, spread",
         ]
         point = ", ".join(names[name] for name in free)

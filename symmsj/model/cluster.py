@@ -1,6 +1,6 @@
 """The servers: how many, of which resources, in which pools, and how that changes over time."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -167,6 +167,17 @@ class Cluster:
             check_choice("resource", name, self.resources)
         fill = default or (0,) * len(self.resources)
         return tuple(amount.get(name, n) for name, n in zip(self.resources, fill, strict=True))
+
+    def amount(self, vector: Sequence[int]) -> Amount:
+        """One number, or a dict if there are several resources."""
+        return vector[0] if len(vector) == 1 else dict(zip(self.resources, vector, strict=True))
+
+    def pools_named(self, names: Sequence[str] | None) -> tuple[int, ...]:
+        """The number of each pool in turn. None names them all."""
+        known = [pool.name for pool in self.pools]
+        for name in names or ():
+            check_choice("pool", name, known if self.has_pools else [])
+        return tuple(map(known.index, known if names is None else names))
 
     def _available(self, mode: Mode) -> tuple[Vector, ...]:
         if mode.servers is None:

@@ -79,10 +79,7 @@ class Servers:
     @property
     def free(self) -> Any:
         """The free servers of all pools together; a dict if there are several resources."""
-        totals = [sum(amounts) for amounts in zip(*self._free, strict=True)]
-        if len(totals) == 1:
-            return totals[0]
-        return dict(zip(self._cluster.resources, totals, strict=True))
+        return self._cluster.amount([sum(amounts) for amounts in zip(*self._free, strict=True)])
 
     @property
     def full(self) -> bool:

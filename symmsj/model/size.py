@@ -57,7 +57,7 @@ def _measure(expression: sympy.Expr, depth: int) -> tuple[int, int, int]:
         raise LimitError(f"its degree passes {limits.EXPONENT}; use a new symbol for a part")
     if terms > limits.EXPANDED_TERMS:
         raise LimitError(
-            f"multiplied out, it passes {limits.EXPANDED_TERMS:,} terms; use a new symbol for a "
-            "part"
+            f"multiplied out, it passes {limits.EXPANDED_TERMS:,} terms; "
+            "use a new symbol for a part"
         )
     return terms, degree, bits

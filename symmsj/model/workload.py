@@ -1,8 +1,6 @@
 """A workload: servers, classes of jobs and a policy."""
 
-import string
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -28,7 +26,6 @@ from symmsj.model.expressions import Value, substitute, to_list
 from symmsj.model.job_class import JobClass
 from symmsj.model.parameters import Parameters, shared_symbols
 from symmsj.model.policies import FCFS, Policy, to_policy
-from symmsj.model.scheduling import Job, Placement, Servers, Window
 
 OPTIONAL_RATES: dict[str, Kind] = {
     "setup_rate": "positive",
@@ -71,13 +68,11 @@ class Workload(Displayable):
     ) -> None:
         if environment is not None and not isinstance(environment, Environment):
             raise InvalidInputError(f"environment is {shown(environment)}; give an Environment")
-        rates = zip(
-            OPTIONAL_RATES.items(), (setup_rate, shutdown_rate, preemption_rate), strict=True
-        )
+        rates = dict(zip(OPTIONAL_RATES, (setup_rate, shutdown_rate, preemption_rate), strict=True))
         vars(self).update(
             {
-                key: None if rate is None else checked(key, rate, kind)
-                for (key, kind), rate in rates
+                key: None if rates[key] is None else checked(key, rates[key], kind)
+                for key, kind in OPTIONAL_RATES.items()
             },
             servers=_to_servers(servers),
             classes=_to_classes(classes),
@@ -141,78 +136,11 @@ class Workload(Displayable):
             and all(len(set(needs)) == 1 for needs in self.needs)
         )
 
-    @cached_property
-    def class_labels(self) -> tuple[str, ...]:
-        """How each class appears in states: its need, with a letter where that is not enough."""
-        if any(len(set(needs)) > 1 or len(needs[0]) > 1 for needs in self.needs):
-            return tuple(_letters(i).upper() for i in range(len(self.classes)))
-        amounts = [needs[0][0] for needs in self.needs]
-        sharing, seen, labels = Counter(amounts), Counter[int](), []
-        for need in amounts:
-            labels.append(f"{need}{_letters(seen[need]) if sharing[need] > 1 else ''}")
-            seen[need] += 1
-        return tuple(labels)
-
-    def job_label(self, job_class: int, phase: int) -> str:
-        has_phases = len(self.classes[job_class].duration.moves) > 1
-        return self.class_labels[job_class] + (f":{phase + 1}" if has_phases else "")
-
-    def decide(
-        self, jobs: Sequence[tuple[int, int, int | None]], mode: int
-    ) -> tuple[tuple[Placement, ...], bool]:
-        """Ask the policy about jobs given as (class, phase, pool if running).
-
-        Returns its placements, in its order, and whether it would have looked at one more job.
-        """
-        window = Window([self._job(position, *job) for position, job in enumerate(jobs)])
-        servers = Servers(self.cluster, mode)
-        with located(f"policy {self.policy}"):
-            self.policy.rule(window, servers)
-            placements = tuple(map(self._with_parameters, servers._placements.values()))
-        return placements, window.exhausted and len(jobs) != self.policy.window
-
-    def _with_parameters(self, placement: Placement) -> Placement:
-        if placement.speed.is_Rational:
-            return placement
-        for name in shared_symbols([placement.speed]).keys() - self.policy.parameters.keys():
-            raise InvalidInputError(
-                f"a speed holds the symbol {name}; declare it with Policy(..., "
-                f"parameters=[{name!r}])"
-            )
-        return placement._replace(speed=substitute(placement.speed, self.policy.parameters))
-
-    def _job(self, position: int, index: int, phase: int, pool: int | None) -> Job:
-        job_class, vector = self.classes[index], self.needs[index][phase]
-        need = (
-            vector[0]
-            if len(vector) == 1
-            else dict(zip(self.cluster.resources, vector, strict=True))
-        )
-        pools = self._pools(job_class)
-        name = job_class.name or self.class_labels[index]
-        running = pool is not None
-        return Job(
-            position,
-            need,
-            name,
-            phase + 1,
-            running,
-            vector,
-            pools if pool is None else (pool, *pools),
-        )
-
-    def _pools(self, job_class: JobClass) -> tuple[int, ...]:
-        names = [pool.name for pool in self.cluster.pools]
-        if job_class.pools is None:
-            return tuple(range(len(names)))
-        for name in job_class.pools:
-            check_choice("pool", name, names if self.cluster.has_pools else [])
-        return tuple(map(names.index, job_class.pools))
-
     def _need(self, job_class: JobClass, phase: int) -> Vector:
         amount = job_class.need_in(phase)
         need = self.cluster.vector(amount, "need")
-        if not any(fits(need, self.cluster.installed[pool]) for pool in self._pools(job_class)):
+        pools = self.cluster.pools_named(job_class.pools)
+        if not any(fits(need, self.cluster.installed[pool]) for pool in pools):
             tasks = job_class.duration.tasks[phase]
             room = (
                 "every pool open to it" if self.cluster.has_pools else f"the {self.servers} servers"
@@ -255,17 +183,13 @@ class Workload(Displayable):
             raise InvalidInputError(
                 "setup_rate and shutdown_rate go together; give both or neither"
             )
-        policy = f"policy {self.policy}"
+        policy, shrinking = f"policy {self.policy}", "a mode that takes servers away"
         conflicts = [
             (self.policy.compares_needs and several_resources, policy, "several resources"),
             (self.policy.compares_needs and len(cluster.pools) > 1, policy, "several pools"),
             (switches_off and several_resources, "setup_rate", "several resources"),
-            (switches_off and capacity_changes, "setup_rate", "a mode that takes servers away"),
-            (
-                has_overhead and capacity_changes,
-                "preemption_rate",
-                "a mode that takes servers away",
-            ),
+            (switches_off and capacity_changes, "setup_rate", shrinking),
+            (has_overhead and capacity_changes, "preemption_rate", shrinking),
             (has_overhead and need_grows, "preemption_rate", "a need that grows during service"),
         ]
         for conflict, option, other in conflicts:
@@ -340,9 +264,3 @@ def _to_classes(value: object) -> tuple[JobClass, ...]:
     check_distinct("classes", (c.name for c in classes if c.name))
     probabilities = normalized(_PROBABILITIES, (c.probability for c in classes))
     return tuple(c.with_values(p, c.duration) for c, p in zip(classes, probabilities, strict=True))
-
-
-def _letters(index: int) -> str:
-    """a, b, ..., z, aa, ab, ..."""
-    head, last = divmod(index, 26)
-    return (_letters(head - 1) if head else "") + string.ascii_lowercase[last]

@@ -138,8 +138,8 @@ class Assessor:
     def bounded_term(self) -> dict[str, Figure]:
         if not self.queue:
             raise LimitError(
-                "the bounded term over all loads needs the exact solver; use sweep to simulate "
-                "some loads"
+                "the bounded term over all loads needs the exact solver; "
+                "use sweep to simulate some loads"
             )
         term = self.queue.bounded_term()
         method = f"among {len(term.loads)} loads and the limit"

@@ -18,6 +18,7 @@ from symmsj.numeric.saturated import AT_THRESHOLD, solve_numeric, without_symbol
 # The relative error grows as 1e-16 / (1 - load).
 HIGHEST_LOAD = 1 - 1e-8
 _DEFAULT_LOADS = (1e-6, *(i / 40 for i in range(1, 40)), 0.99, 0.999)
+_BRACKETS = (0.9999, 0.99, 0.95, *(i / 10 for i in range(9, 0, -1)), 0.01, 1e-6)
 
 
 @dataclass(frozen=True)
@@ -75,14 +76,7 @@ def highest_load(
 
     The search comes from above: where servers switch off, the time first falls with load.
     """
-    loads = [
-        top,
-        *(
-            load
-            for load in (0.9999, 0.99, 0.95, *np.arange(9, 0, -1) / 10, 0.01, 1e-6)
-            if load < top
-        ),
-    ]
+    loads = [top, *(load for load in _BRACKETS if load < top)]
     for above, load in zip([top, *loads], loads, strict=False):
         if response_time(load) <= target:
             if load == top:

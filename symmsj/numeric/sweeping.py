@@ -113,8 +113,8 @@ def _axes(model: Model, vary: Mapping[str, Iterable[Value] | Value]) -> dict[str
         raise InvalidInputError("give either an arrival rate or a load, and not both")
     if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
         raise LimitError(
-            f"{count:,} points pass the limit of {limits.SWEEP_POINTS:,}; use a coarser grid, or "
-            "lambdify"
+            f"{count:,} points pass the limit of {limits.SWEEP_POINTS:,}; "
+            "use a coarser grid, or lambdify"
         )
     parameters.completion(axes)
     return axes

@@ -73,11 +73,9 @@ def _whole(label: str, workload: Workload) -> list[Case]:
 def _with_states(label: str, values: dict[str, Any]) -> list[Case]:
     """Two servers, with a name for everything about the three states."""
     workload = _EXPONENTIAL["k = 2"].subs(values)
-    (case,), d, full = (
-        _whole(label, workload),
-        _derived(workload),
-        saturated_system(workload, full=True),
-    )
+    (case,) = _whole(label, workload)
+    d = _derived(workload)
+    full = saturated_system(workload, full=True)
     names = case.names | {name: to_expression(value) for name, value in values.items()}
     for prefix, quantity in (("Y", d.stationary), ("Yd", d.departure), ("Delta", d.delta)):
         names |= {f"{prefix}_{_short(state)}": value for state, value in quantity.items()}
@@ -127,9 +125,10 @@ def _after_departures(workload: Workload) -> list[sympy.Expr]:
     for source, target, rate, completions in process.transitions:
         i, exact = process.index(source), substitute(rate, workload.parameters.dependents)
         quiet[i, i] += exact
-        (completing if completions else quiet)[i, process.index(target)] += (
-            exact if completions else -exact
-        )
+        if completions:
+            completing[i, process.index(target)] += exact
+        else:
+            quiet[i, process.index(target)] -= exact
     left, right = (
         DomainMatrix.from_Matrix(quiet).to_field().unify(DomainMatrix.from_Matrix(completing))
     )
@@ -176,6 +175,11 @@ def _totals(d: Derivation, state: str) -> dict[str, sympy.Expr]:
         "flow_in": total(d.stationary[t.source] * t.rate for t in inward),
         "flow_in_done": total(d.stationary[t.source] * t.rate for t in inward if t.completions),
     }
+
+
+def _erlang_example() -> list[Case]:
+    label = "k = 2 with equal shares of Erlang(2, 2) at need 1 and Exp(1) at need 2"
+    return _each_state({label: _PHASE_TYPE["Erlang"].subs(p_1="1/2", mu_1=2, mu_2=1)})
 
 
 def _each_queue_state() -> list[Case]:
@@ -244,13 +248,7 @@ _SETTINGS: dict[str, Callable[[], list[Case]]] = {
     "each state, exponential": partial(_each_state, _EXPONENTIAL),
     "each state, k = 2": partial(_each_state, {"k = 2": _EXPONENTIAL["k = 2"]}),
     "each queue state": _each_queue_state,
-    "Erlang example": lambda: _each_state(
-        {
-            "k = 2 with equal shares of Erlang(2, 2) at need 1 and Exp(1) at need 2": _PHASE_TYPE[
-                "Erlang"
-            ].subs(p_1="1/2", mu_1=2, mu_2=1)
-        }
-    ),
+    "Erlang example": _erlang_example,
     "M/M/1": _single_server,
     "rate sweep": lambda: _correlation((0.5, rate) for rate in np.geomspace(0.01, 100, 101)),
     "probability sweep": lambda: _correlation((percent / 100, 0.2) for percent in range(1, 100)),

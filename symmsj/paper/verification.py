@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
 from itertools import groupby
@@ -85,14 +85,10 @@ class _Algebra:
         """A transcribed formula, in which each of `names` stands for its value."""
         self.field.budget = limits.FRACTION_WORK
         expression = to_expression(re.sub(r"\bD\b", f"({_data()['D']})", text))
-        found = (names.get(symbol.name, symbol) for symbol in expression.free_symbols)
-        values = (
-            item if isinstance(item, RationalFunction) else self.convert(item) for item in found
-        )
-        table = {
-            symbol.name: value
-            for symbol, value in zip(expression.free_symbols, values, strict=True)
-        }
+        table = {}
+        for symbol in expression.free_symbols:
+            item = names.get(symbol.name, symbol)
+            table[symbol.name] = item if isinstance(item, RationalFunction) else self.convert(item)
         return Evaluator(table, self.field.constant)(expression)
 
     def written(self, value: RationalFunction | None, is_rounded: bool) -> str:
@@ -113,14 +109,11 @@ def _right_sides(claim: Claim, text: str, cases: list[Case]) -> list[RationalFun
         try:
             sides = []
             for case in members:
-                terms = (
-                    (algebra.value(claim.summand, case.names | move) for move in case.transitions)
-                    if claim.summand
-                    else ()
-                )
-                sides.append(
-                    algebra.value(text, case.names | {"total": sum(terms, algebra.field.zero)})
-                )
+                total = algebra.field.zero
+                if claim.summand:
+                    for move in case.transitions:
+                        total += algebra.value(claim.summand, case.names | move)
+                sides.append(algebra.value(text, case.names | {"total": total}))
             scale = sum(sides, algebra.field.zero) if claim.normalized else algebra.field.one
             values += [side / scale for side in sides]
         except ZeroDivisionError:
@@ -168,25 +161,16 @@ def _judge(claim: Claim) -> Finding:
             if wrong
             else f"equal in all {len(cases)} cases"
         )
-    printed = claim.printed.replace("total", f"sum({claim.summand})")
-    return Finding(
-        claim.place,
-        claim.claim,
-        claim.left,
-        f"Z*{printed}" if claim.normalized else printed,
-        derived,
-        ERRATUM if evidence else FAILS if wrong else HOLDS,
-        claim.tolerance,
-        *(
-            (
-                (f"Z*{claim.correction}" if claim.normalized else claim.correction),
-                evidence,
-                claim.remark,
-            )
-            if evidence
-            else ()
-        ),
+    scale = "Z*" if claim.normalized else ""
+    printed = scale + claim.printed.replace("total", f"sum({claim.summand})")
+    verdict = ERRATUM if evidence else FAILS if wrong else HOLDS
+    finding = Finding(
+        claim.place, claim.claim, claim.left, printed, derived, verdict, claim.tolerance
     )
+    if not evidence:
+        return finding
+    correction = f"{scale}{claim.correction}"
+    return replace(finding, correction=correction, counterexample=evidence, remark=claim.remark)
 
 
 def _written(claim: Claim, case: Case) -> Callable[[RationalFunction | None], str]:

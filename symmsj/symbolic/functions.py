@@ -8,7 +8,7 @@ ball arithmetic, which also gives the error for a point that is out of range.
 import inspect
 import keyword
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import mpmath
@@ -138,15 +138,10 @@ class NumericFunction:
 def _as_floats(name: str, column: np.ndarray) -> np.ndarray:
     if column.dtype == np.float64 or column.dtype.kind in "iu":
         return column.astype(float)
-    read: Callable[[Any], Any] = lambda v: v if type(v) is float else to_expression(v)  # noqa: E731
     with located(name):
-        known = {v: read(v) for v in dict.fromkeys(column)}
-    return np.array(
-        [
-            float(known[v]) if isinstance(known[v], float | sympy.Rational) else np.nan
-            for v in column
-        ]
-    )
+        known = {v: v if type(v) is float else to_expression(v) for v in dict.fromkeys(column)}
+    items = (known[value] for value in column)
+    return np.array([float(n) if isinstance(n, float | sympy.Rational) else np.nan for n in items])
 
 
 def _exact(value: Any) -> Any:

@@ -8,7 +8,7 @@ import sympy
 
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import InvalidInputError, check_choice
-from symmsj.model.expressions import ARRIVAL_RATE
+from symmsj.model.expressions import ARRIVAL_RATE, is_zero, substitute
 from symmsj.model.names import ARRIVAL_RATE_NAMES, canonical_name
 from symmsj.model.parameters import Parameters
 from symmsj.symbolic.dual import Dual
@@ -38,14 +38,7 @@ class Direction:
                 f"{against} and {name} are not probabilities that sum to 1; leave out `against`"
             )
         for constraint in parameters.constraints:
-            if (
-                sympy.cancel(
-                    direction.slope(constraint.total).subs(
-                        {parameters.symbols[n]: formula for n, formula in solved.items()}
-                    )
-                )
-                != 0
-            ):
+            if not is_zero(substitute(direction.slope(constraint.total), solved)):
                 raise InvalidInputError(
                     f"{name} cannot change while {constraint.what} sum to 1; "
                     "make another of them a symbol"

@@ -130,13 +130,11 @@ class RationalFunction:
     ) -> None:
         if rest is not field.unit and rest.is_constant():
             scale, rest, value = scale * value, field.unit, fmpz(1)
-        self.field, self.scale, self.powers, self.rest, self.value = (
-            field,
-            scale,
-            powers,
-            rest,
-            value,
-        )
+        self.field = field
+        self.scale = scale
+        self.powers = powers
+        self.rest = rest
+        self.value = value
         self._factored: RationalFunction | None = None
 
     @property

@@ -33,10 +33,8 @@ class Solution:
     def formulas(self, quantity: str) -> list[sympy.Expr]:
         if quantity not in self._formulas:
             if quantity == PREDICTION:
-                (threshold,), (delta,) = (
-                    self.formulas("threshold"),
-                    self.formulas("delta_departure"),
-                )
+                (threshold,) = self.formulas("threshold")
+                (delta,) = self.formulas("delta_departure")
                 self._formulas[quantity] = [(1 + delta) / (threshold - ARRIVAL_RATE)]
             else:
                 self._formulas[quantity] = self._solve(quantity)

@@ -1,10 +1,9 @@
-"""Fit a workload to a job log, and say how well it fits."""
+"""Fit a workload to a job log."""
 
 import itertools
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from functools import reduce
 
 import sympy
@@ -12,11 +11,10 @@ import sympy
 from symmsj import limits
 from symmsj.errors import InvalidInputError, check_choice, located
 from symmsj.export.description import counted
-from symmsj.export.model_file import model_toml
-from symmsj.export.plain import PlainPrinter
 from symmsj.inputs.text import FilePath, Lines, check_path, key_of, numbered_lines
 from symmsj.inputs.traces import grouping
-from symmsj.inputs.traces.moments import MOST_PHASES, fit_duration, rounded
+from symmsj.inputs.traces.moments import fit_duration, rounded
+from symmsj.inputs.traces.result import ENOUGH_JOBS, ClassFit, TraceFit, variability_warnings
 from symmsj.inputs.traces.sacct import header_fields, read_sacct
 from symmsj.inputs.traces.swf import read_swf
 from symmsj.inputs.traces.tally import MALFORMED, Sums, Tally
@@ -26,67 +24,7 @@ from symmsj.model.names import canonical_name
 from symmsj.model.workload import Workload
 from symmsj.progress import progress
 
-# An exponential has variability 1. Outside this range it is a poor stand-in.
-_NEAR_EXPONENTIAL = (0.5, 1.5)
-# Fewer jobs than this say nothing about variability.
-_ENOUGH_JOBS = 10
 _LINES_BEFORE_HEADER = 50
-
-
-@dataclass(frozen=True)
-class ClassFit:
-    need: int
-    jobs: int
-    mean: float
-    """The mean run time, in seconds."""
-    variability: float
-    """The squared coefficient of variation of the run time."""
-
-
-@dataclass(frozen=True)
-class TraceFit:
-    """A workload fitted to a log. Every row of the log is in `jobs_used` or in `skipped`."""
-
-    workload: Workload = field(repr=False)
-    jobs_used: int
-    skipped: dict[str, int]
-    classes: tuple[ClassFit, ...] = field(repr=False)
-    arrival_rate: float | None
-    """Jobs a second, as observed. None if the log has no times of submission."""
-    mean_work: float
-    """The mean of need × run time, before any grouping."""
-    work_change: float
-    """The share by which grouping moved that mean."""
-    values: dict[str, sympy.Expr] = field(repr=False)
-    """The fitted value of each parameter that was left symbolic."""
-    warnings: tuple[str, ...] = field(repr=False)
-
-    def report(self) -> str:
-        rows = self.jobs_used + sum(self.skipped.values())
-        lines = [f"Used {self.jobs_used:,} of {counted(rows, 'row')}. Times are in seconds."]
-        lines += [f"  skipped {count:,}: {reason}" for reason, count in self.skipped.items()]
-        lines += [
-            f"Mean need × run time: {self.mean_work:.3f}. Grouping moved it by "
-            f"{self.work_change:+.2%}."
-        ]
-        observed = (
-            "unknown" if self.arrival_rate is None else f"{self.arrival_rate:.6g} jobs a second"
-        )
-        lines += [f"Observed arrival rate: {observed}. Arrivals are assumed to be Poisson."]
-        lines += [f"{'need':>8} {'jobs':>10} {'mean time':>12}  squared coefficient of variation"]
-        lines += [
-            f"{c.need:>8} {c.jobs:>10,} {c.mean:>12.6g}  {c.variability:.2f}" for c in self.classes
-        ]
-        if self.values:
-            lines.append(
-                "Fitted values: "
-                + " ".join(f"--set {n}={PlainPrinter().value(v)}" for n, v in self.values.items())
-            )
-        return "\n".join([*lines, *(f"Warning: {warning}." for warning in self.warnings)])
-
-    def toml(self) -> str:
-        """A workload file, with the report as comments."""
-        return model_toml(self.workload, self.report().splitlines())
 
 
 def fit_trace(
@@ -107,14 +45,9 @@ def fit_trace(
     """
     if to_whole_number(moments, "moments") > 2:
         raise InvalidInputError(f"moments is {moments}; give 1 or 2")
-    servers, max_classes, cpus_per_node = (
-        None if value is None else to_whole_number(value, what, maximum=limits.SERVERS)
-        for what, value in (
-            ("servers", servers),
-            ("max_classes", max_classes),
-            ("cpus_per_node", cpus_per_node),
-        )
-    )
+    servers = _optional_count(servers, "servers")
+    max_classes = _optional_count(max_classes, "max_classes")
+    cpus_per_node = _optional_count(cpus_per_node, "cpus_per_node")
     warnings: list[str] = []
     with located(check_path(path)):
         tally = _read(
@@ -148,8 +81,12 @@ def fit_trace(
         work / total.jobs,
         grouped_work / work - 1,
         values,
-        (*warnings, *_about_variability(classes, int(moments))),
+        (*warnings, *variability_warnings(classes, int(moments))),
     )
+
+
+def _optional_count(value: object, what: str) -> int | None:
+    return None if value is None else to_whole_number(value, what, maximum=limits.SERVERS)
 
 
 def _words(value: Iterable[str] | str) -> list[str]:
@@ -179,8 +116,8 @@ def _read(path: FilePath, fields: list[str] | None, nodes: bool) -> Tally:
         rows = ((n, line) for n, line in start if not line.lstrip().startswith((";", "#")))
         if piped := next((n for n, line in rows if re.search(r"(^|\|)[0-9].*\|", line)), None):
             raise InvalidInputError(
-                f"line {piped} looks like sacct output with no header; name its columns with "
-                "--fields"
+                f"line {piped} looks like sacct output with no header; "
+                "name its columns with --fields"
             )
         return read_swf(itertools.chain(start, lines))
 
@@ -213,15 +150,11 @@ def _about_rows(tally: Tally, used: int) -> list[str]:
     if not used:
         reasons = ", ".join(f"{count:,}: {reason}" for reason, count in tally.skipped.items())
         raise InvalidInputError(
-            f"no job can be used ({reasons or 'there is no row'}); give a log of jobs that have "
-            "run, in the "
-            "Standard Workload Format or from sacct -P"
+            f"no job can be used ({reasons or 'there is no row'}); "
+            "give a log of jobs that have run, in the Standard Workload Format or from sacct -P"
         )
-    return (
-        [f"{counted(malformed, 'row')} could not be read, from line {tally.first_malformed_line}"]
-        if malformed
-        else []
-    )
+    unread = f"{counted(malformed, 'row')} could not be read"
+    return [f"{unread}, from line {tally.first_malformed_line}"] if malformed else []
 
 
 def _class_fit(need: int, sums: Sums) -> ClassFit:
@@ -252,32 +185,9 @@ def _workload(
     job_classes = []
     for fit in classes:
         p, mu = f"p_{fit.need}", f"mu_{fit.need}"
-        variability = fit.variability if moments == 2 and fit.jobs >= _ENOUGH_JOBS else 1
+        variability = fit.variability if moments == 2 and fit.jobs >= ENOUGH_JOBS else 1
         duration = fit_duration(sympy.Symbol(mu) if mu in values else everything[mu], variability)
         job_classes.append(
             JobClass(fit.need, p if p in values else everything[p] / fitted_left * left, duration)
         )
     return Workload(servers, job_classes), values
-
-
-def _about_variability(classes: tuple[ClassFit, ...], moments: int) -> list[str]:
-    def needs(chosen: Iterable[ClassFit]) -> str:
-        return ", ".join(str(c.need) for c in chosen)
-
-    judged, (low, high) = [c for c in classes if c.jobs >= _ENOUGH_JOBS], _NEAR_EXPONENTIAL
-    warnings = []
-    if moments == 1 and (poor := needs(c for c in judged if not low <= c.variability <= high)):
-        warnings.append(
-            f"an exponential fits badly for need {poor} (its squared coefficient of variation is "
-            "1), "
-            "so response times will be off; try --moments 2"
-        )
-    if moments == 2 and (steady := needs(c for c in judged if c.variability < 1 / MOST_PHASES)):
-        warnings.append(
-            f"for need {steady}, run times vary less than {MOST_PHASES} phases can match"
-        )
-    if few := needs(c for c in classes if c not in judged):
-        warnings.append(
-            f"need {few}: fewer than {_ENOUGH_JOBS} jobs, so the fit is a rough exponential"
-        )
-    return warnings

@@ -31,13 +31,13 @@ def at_most(by_need: dict[int, Sums], classes: int) -> dict[int, Sums]:
         return by_need
     if len(needs) ** 2 * classes > limits.GROUPING_WORK:
         raise LimitError(
-            f"{len(needs):,} needs are too many to merge into {classes:,} classes; group by "
-            "powers of two"
+            f"{len(needs):,} needs are too many to merge into {classes:,} classes; "
+            "group by powers of two"
         )
     times = np.array([by_need[need].time for need in needs])
     values = np.array(needs, dtype=float)
-    # cost[c, end] is the least for the first `end` needs in c groups; start[c, end] is where the
-    # last begins.
+    # cost[c, end] is the least for the first `end` needs in c groups.
+    # start[c, end] is where the last of those groups begins.
     cost = np.full((classes + 1, len(needs) + 1), np.inf)
     cost[0, 0], start = 0, np.zeros(cost.shape, dtype=int)
     for end in range(1, len(needs) + 1):

@@ -17,18 +17,8 @@ _NODES = ("allocnodes", "nnodes", "alloctres", "reqnodes")
 _ELAPSED = ("elapsedraw", "elapsed")
 _KNOWN = {*_IDS, *_PROCESSORS, *_NODES, *_ELAPSED, "state", "submit", "start", "end"}
 
-_UNFINISHED = {
-    "PENDING",
-    "RUNNING",
-    "SUSPENDED",
-    "CONFIGURING",
-    "STOPPED",
-    "PD",
-    "R",
-    "S",
-    "CF",
-    "ST",
-}
+_UNFINISHED = {"PENDING", "RUNNING", "SUSPENDED", "CONFIGURING", "STOPPED"}
+_UNFINISHED |= {"PD", "R", "S", "CF", "ST"}
 _IN_BETWEEN = ("REQUEUE", "RESIZING", "COMPLETING")
 _ELAPSED_TIME = re.compile(r"(?:([0-9]+)-)?(?:([0-9]+):)?([0-9]+):([0-9]+(?:[.,][0-9]+)?)")
 
@@ -70,10 +60,8 @@ class _RowReader:
             return [fields.index(name) for name in names if name in fields]
 
         self._ids, self._elapsed = places(*_IDS), places(*_ELAPSED)
-        self._needs, self._resource = (
-            places(*(_NODES if nodes else _PROCESSORS)),
-            "node" if nodes else "cpu",
-        )
+        self._needs = places(*(_NODES if nodes else _PROCESSORS))
+        self._resource = "node" if nodes else "cpu"
         self._state, self._submit, self._start, self._end = map(
             places, ("state", "submit", "start", "end")
         )

@@ -7,8 +7,7 @@ from symmsj.inputs.traces.tally import Tally
 from symmsj.model.parser import plain_signs
 
 _JOB, _SUBMITTED, _RUN_TIME, _ALLOCATED, _REQUESTED, _STATUS = 0, 1, 3, 4, 7, 10
-# A job that ran in several parts has a row for each, with these statuses, after the row for the
-# whole.
+# These statuses mark the parts of a job, which follow the row for the whole.
 _PARTIAL = ("2", "3", "4")
 
 

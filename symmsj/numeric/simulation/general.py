@@ -12,6 +12,7 @@ import numpy as np
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError
 from symmsj.model.expressions import to_float
+from symmsj.model.scheduler import Scheduler
 from symmsj.model.workload import Workload
 from symmsj.numeric.simulation.tables import draws_of, kinds_of
 
@@ -51,6 +52,7 @@ class GeneralRun:
         ]
         rates = (workload.setup_rate, workload.shutdown_rate, workload.preemption_rate)
         self._setup, self._shutdown, self._saving = (to_float(rate or 0) for rate in rates)
+        self._scheduler = Scheduler(workload)
         self._choice = lru_cache(maxsize=50_000)(self._choose)
         self._most_jobs = sum(map(sum, cluster.installed)) + limits.WINDOW_JOBS
         self._jobs: list[_Job] = []
@@ -92,17 +94,15 @@ class GeneralRun:
         self, jobs: tuple[tuple[int, int | None], ...], mode: int
     ) -> tuple[list[tuple[int, int, float]], bool]:
         cluster = self._workload.cluster
-        placements, wants_more = self._workload.decide(
+        placements, wants_more = self._scheduler.decide(
             [(*self._kinds[k], pool) for k, pool in jobs], mode
         )
-        return [
-            (
-                position,
-                pool,
-                to_float(speed * cluster.pools[pool].speed * cluster.modes[mode].speed),
-            )
+        mode_speed = cluster.modes[mode].speed
+        chosen = [
+            (position, pool, to_float(speed * cluster.pools[pool].speed * mode_speed))
             for position, pool, speed in placements
-        ], wants_more
+        ]
+        return chosen, wants_more
 
     def _schedule(self) -> None:
         jobs = self._jobs
@@ -127,11 +127,9 @@ class GeneralRun:
             if job.running_in is None:
                 continue
             if self._saving and position not in carrying_on:
-                job.shelved, job.left, job.speed = (
-                    job.left,
-                    self._random.expovariate(self._saving),
-                    1.0,
-                )
+                job.shelved = job.left
+                job.left = self._random.expovariate(self._saving)
+                job.speed = 1.0
             else:
                 job.pool, job.speed = None, 0.0
         if self._setup or self._saving:

@@ -133,10 +133,8 @@ def run_saturated(
     gaps = record[1]
     if not statistics.merged(gaps, BATCHES).all():
         raise InvalidInputError("the run ended before the servers had filled; raise jobs")
-    gap, (dispersion, is_settled) = (
-        statistics.estimate_mean(gaps),
-        statistics.estimate_dispersion(gaps, size, _memory(workload)),
-    )
+    gap = statistics.estimate_mean(gaps)
+    dispersion, is_settled = statistics.estimate_dispersion(gaps, size, _memory(workload))
     shortest, longest = gap.interval
     threshold = Estimate(1 / gap.mean, (1 / longest, 1 / shortest if shortest > 0 else math.inf))
     low, delta, high = (
@@ -174,10 +172,8 @@ def _replicate(
     if jobs is None:
         jobs = _DEFAULT_JOBS[workload.is_plain_fcfs]
     jobs = to_whole_number(jobs, "jobs", 8 * BATCHES, limits.SIMULATED_JOBS)
-    count, seed = (
-        to_whole_number(replications, "replications", 1, limits.REPLICATIONS),
-        to_seed(seed),
-    )
+    count = to_whole_number(replications, "replications", 1, limits.REPLICATIONS)
+    seed = to_seed(seed)
     # A power of two, to merge in halves, and small enough that rounding adds few jobs.
     most = _MOST_RECORDED_BATCHES["saturated" if rate == math.inf else "open"]
     batches = min(max(2 ** int(0.6 * math.log2(jobs)), 8 * BATCHES), most)
