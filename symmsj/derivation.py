@@ -215,8 +215,8 @@ class Sensitivity:
         return fragment(self._presentation())
 
     def _presentation(self) -> Presentation:
-        parameters, name = self._derivation.process.parameters, self._direction.parameter.name
-        return present_sensitivity(parameters, self._request.quantity, name, *self._derived)
+        parameters, quantity = self._derivation.process.parameters, self._request.quantity
+        return present_sensitivity(parameters, quantity, self._direction, *self._derived)
 
     def __repr__(self) -> str:
         return f"<Sensitivity of {self._request.quantity} to {self._direction.parameter}>"

@@ -19,6 +19,7 @@ from symmsj.chains.process import list_label
 from symmsj.errors import LimitError
 from symmsj.model.cluster import fits
 from symmsj.model.labels import job_labels
+from symmsj.model.policies import FCFS
 from symmsj.model.scheduler import Scheduler
 from symmsj.model.workload import Workload
 
@@ -60,6 +61,11 @@ class WindowDynamics:
             if job_class.probability * chance != 0
         ]
         self._scheduler, self._job_labels = Scheduler(workload), job_labels(workload)
+        # Where FCFS never pauses a job, its choices are final and the order of the running jobs
+        # tells nothing. Forgetting it early saves exponentially many nodes that would be merged.
+        self._choices_are_final = workload.policy == FCFS and not (
+            fixed_window or workload.need_grows or self.cluster.loses_servers
+        )
         self._decided = cache(self._decide)
         self._product = cache(lambda *factors: self.weights.number(sympy.Mul(*factors)))
         on = (
@@ -77,7 +83,7 @@ class WindowDynamics:
             )
         undecided = Node(slots, mode, on, is_hungry=True)
         decided = self._decided(undecided)
-        return undecided if decided.is_hungry else decided
+        return undecided if decided.is_hungry and not self._choices_are_final else decided
 
     def _decide(self, node: Node) -> Node:
         workload = self.workload
@@ -113,6 +119,9 @@ class WindowDynamics:
             )
             for pool in range(len(node.on))
         )
+        if self._choices_are_final:
+            running = sum(slot.status == RUNNING for slot in slots)
+            slots[:running] = sorted(slots[:running], key=lambda s: (self._need(s), s[:-1]))
         return Node(tuple(slots), node.mode, node.on, wanted, True, is_hungry)
 
     def _need(self, slot: Slot) -> tuple[int, ...]:

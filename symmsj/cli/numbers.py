@@ -164,6 +164,8 @@ def sweep(
         raise click.UsageError("Give --vary, as in --vary load=0.1:0.9:9.")
     with located("--vary"):
         grid = {name: parse_values(values) for name, values in assignments((*vary, *fixed)).items()}
+    for name in grid.keys() & assignments(click.get_current_context().params["settings"]):
+        raise click.UsageError(f"{name} is in both --set and --vary; keep one.")
     with processes(workers) as executor:
         table = sm.sweep(model, grid, method=method, jobs=jobs, seed=seed, executor=executor)
     emit(table.csv(), output)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import sympy
 
 from symmsj.export.latex_names import SCRIPT, Box, joined, name_box
+from symmsj.export.plain import as_decimal
 from symmsj.export.terms import Ordering, Power, Term
 
 _DIGIT, _SIGN, _RELATION, _INDENT, _THIN_SPACE = 5.0, 12.3, 13.4, 10.0, 1.7
@@ -65,6 +66,7 @@ class Typesetter:
             chunks = [
                 Chunk(joined(Box("= " if is_aligned else " = ", _RELATION), first.box)),
                 *rest,
+                *_decimal(right),
             ]
             if not is_aligned:
                 chunks = self._chunks(left, room - _SIGN) + chunks
@@ -165,6 +167,19 @@ def _sign(term: Term, position: int) -> Box:
 
 def _integer(number: int) -> Box:
     return Box(str(number), _DIGIT * len(str(number)))
+
+
+def _decimal(formula: sympy.Expr) -> list[Chunk]:
+    """The value of a fraction that cannot be read at a glance."""
+    if not formula.is_Rational or formula.q < 10:
+        return []
+    text, is_exact = as_decimal(formula, 6)
+    digits, _, exponent = text.partition("e")
+    tex = (" = " if is_exact else r" \approx ") + digits
+    box = Box(tex, _RELATION + 3 + _DIGIT * len(digits))
+    if exponent:
+        box = joined(box, Box(r" \times 10", _SIGN + 2 * _DIGIT), _exponent(int(exponent)))
+    return [Chunk(box)]
 
 
 def _digits(number: int) -> Iterator[Chunk]:

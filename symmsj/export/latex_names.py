@@ -100,9 +100,12 @@ def _word(word: str) -> Box:
         return Box("\\" + word, 8.5 if word[0].isupper() else 6.6)
     if not word.isascii():
         return text_box(word)
-    return Box(
-        word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}", text_width(word)
-    )
+    is_italic = len(word) == 1 or word.isdigit()
+    return Box(word if is_italic else rf"\mathrm{{{escape(word)}}}", text_width(word))
+
+
+def _is_word(text: str) -> bool:
+    return len(text) > 1 and text.isascii() and text.isalpha() and text not in GREEK.values()
 
 
 def name_box(name: str) -> Box:
@@ -111,6 +114,9 @@ def name_box(name: str) -> Box:
     ['\\mu_{1,10}', '\\mu_{\\mathrm{small}}', 'p_{2}']
     """
     head, *subscripts = name.split("_")
+    # After a plain word, as in setup_rate, more words continue the name and are no index.
+    while subscripts and _is_word(head.rpartition("_")[2]) and _is_word(subscripts[0]):
+        head += "_" + subscripts.pop(0)
     if numbered := re.fullmatch(r"([^0-9]+)([0-9]+)", head):
         head, subscripts = numbered[1], [numbered[2], *subscripts]
     if not all([head, *subscripts]):

@@ -1,10 +1,22 @@
 """Expressions on one line of plain characters: for people, for JSON and for Python."""
 
+import decimal
 from collections.abc import Mapping
 
 import sympy
 
 from symmsj.export.terms import Ordering, Power, Term
+
+
+def as_decimal(number: sympy.Rational, digits: int) -> tuple[str, bool]:
+    """A number of any size to some digits, and whether they are all of it.
+
+    >>> as_decimal(sympy.Rational(2, 3), 4), as_decimal(sympy.Rational(1, 10**400), 4)
+    (('0.6667', False), ('1e-400', True))
+    """
+    context = decimal.Context(digits)
+    value = context.divide(number.p, number.q)
+    return f"{value:g}", not context.flags[decimal.Inexact]
 
 
 class PlainPrinter:
@@ -28,9 +40,9 @@ class PlainPrinter:
     def value(self, expression: sympy.Expr) -> str:
         """One of a model's own values. A long fraction is shown as its decimal, if exact."""
         if expression.is_Rational and expression.q >= 50:
-            decimal = repr(float(expression))
-            if decimal[-1].isdigit() and sympy.Rational(decimal) == expression:
-                return decimal
+            text = repr(float(expression))
+            if text[-1].isdigit() and sympy.Rational(text) == expression:
+                return text
         return self(expression)
 
     def _sum(self, terms: list[Term]) -> str:

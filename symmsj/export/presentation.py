@@ -13,6 +13,7 @@ from symmsj.export.plain import PlainPrinter
 from symmsj.export.terms import Ordering
 from symmsj.model.parameters import Parameters
 from symmsj.symbolic.elimination import PER_STATE, PREDICTION
+from symmsj.symbolic.problem import Direction
 from symmsj.symbolic.solution import Solution
 from symmsj.symbolic.steps import Definitions, fresh_symbols, needed_by
 
@@ -31,6 +32,7 @@ TITLES = {
 }
 RESULTS = ("stationary", "threshold", "departure", "delta", "delta_departure", PREDICTION)
 CAVEAT = "The prediction is exact only up to a term that stays bounded at all loads."
+MOVING_ALONG = "The derivative lets {} change too, so that the probabilities still sum to 1."
 
 # Unless they are asked for, formulas for each state are left out past this many terms in all.
 _UNASKED_TERMS = 1_000
@@ -53,6 +55,8 @@ class Presentation:
     notation: dict[sympy.Symbol, tuple[str, tuple[str, ...]]] = field(default_factory=dict)
     """For each symbol such as Y([1,2]), its kind and its arguments. Each printer spells them."""
     omitted: list[str] = field(default_factory=list)
+    moving_along: list[sympy.Symbol] = field(default_factory=list)
+    """For a derivative, the probabilities that move with the parameter to keep their sum."""
 
     def symbol(self, kind: str, *arguments: str) -> sympy.Symbol:
         known = {"stationary": equations.stationary_symbol, "delta": equations.delta_symbol}
@@ -116,12 +120,14 @@ def present(solution: Solution, only: Iterable[str] = (), document: bool = False
 def present_sensitivity(
     parameters: Parameters,
     quantity: str,
-    parameter: str,
+    direction: Direction,
     definitions: Definitions,
     formula: sympy.Expr,
 ) -> Presentation:
     shown = Presentation(parameters)
-    shown.sections["sensitivity"] = [(shown.symbol("sensitivity", quantity, parameter), formula)]
+    shown.moving_along = [symbol for symbol in direction.speeds if symbol != direction.parameter]
+    name = shown.symbol("sensitivity", quantity, direction.parameter.name)
+    shown.sections["sensitivity"] = [(name, formula)]
     shown.define(definitions, ["sensitivity"])
     return shown
 

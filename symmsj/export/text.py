@@ -6,8 +6,8 @@ import sympy
 
 from symmsj.chains.build import Model
 from symmsj.export.description import counted, describe
-from symmsj.export.plain import PlainPrinter
-from symmsj.export.presentation import CAVEAT, TITLES, Equation, Presentation
+from symmsj.export.plain import PlainPrinter, as_decimal
+from symmsj.export.presentation import CAVEAT, MOVING_ALONG, TITLES, Equation, Presentation
 from symmsj.export.terms import Ordering
 from symmsj.model.durations import Duration
 from symmsj.symbolic.elimination import PREDICTION
@@ -69,6 +69,8 @@ def derivation_text(shown: Presentation, model: Model | None = None) -> str:
         blocks.append([TITLES.get(part, part.capitalize()), *lines(equations)])
         if part == PREDICTION:
             blocks[-1] += ["  E[T] = (1 + Δ(Y_d))/(λ* - λ) + O(1)", f"  {CAVEAT}"]
+    if shown.moving_along:
+        blocks[-1].append("  " + MOVING_ALONG.format(", ".join(map(printer, shown.moving_along))))
     if shown.omitted:
         blocks.append(
             [f"Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."]
@@ -79,8 +81,8 @@ def derivation_text(shown: Presentation, model: Model | None = None) -> str:
 def _decimal(formula: sympy.Expr) -> str:
     if not formula.is_Rational or formula.is_Integer:
         return ""
-    text = f"{float(formula):.10g}"
-    return f" {'=' if 'inf' not in text and sympy.Rational(text) == formula else '≈'} {text}"
+    text, is_exact = as_decimal(formula, 10)
+    return f" {'=' if is_exact else '≈'} {text}"
 
 
 def _wrapped(line: str) -> str:

@@ -12,9 +12,13 @@ _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 class NumberStyle:
-    """How one file marks decimals, judged from the numbers in it that leave no doubt."""
+    """How one file marks decimals, judged from the numbers in it that leave no doubt.
 
-    def __init__(self, cells: Iterable[str]) -> None:
+    Without `expects_points`, as between semicolons, a point may just as well mark thousands.
+    """
+
+    def __init__(self, cells: Iterable[str], expects_points: bool = True) -> None:
+        self._expects_points = expects_points
         found = (_NUMBER.fullmatch(plain_signs(cell.strip())) for cell in cells)
         self._marks = {_decimal_mark(match[2], match[3]) for match in found if match} - {None, ""}
 
@@ -30,15 +34,13 @@ class NumberStyle:
         sign, digits, suffix = match.groups()
         mark = _decimal_mark(digits, suffix)
         if mark is None:
-            if "," not in self._marks and ("." in digits or self._marks):
-                mark = "."
-            elif self._marks == {","} and "," in digits:
-                mark = ","
-            else:
+            marks = self._marks | ({"."} if self._expects_points and "." in digits else set())
+            if len(marks) != 1:
                 whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".") + "0"
                 raise InvalidInputError(
                     f"{shown(cell)} could be {whole} or {decimal}; write it as one of those"
                 )
+            (mark,) = marks
         whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
         if not re.fullmatch(r"[0-9]*|[1-9][0-9]{0,2}([.,' ’])[0-9]{3}(\1[0-9]{3})*", whole):
             return cell

@@ -31,6 +31,9 @@ _HEADERS = {
 }
 _SHARES, _TIMES = ("probability", "count", "arrival rate"), ("duration", "rate", "mean")
 _NO_HEADER = ["need", "probability", "duration"]
+_TOTALS = ("total", "totals", "grandtotal", "sum")
+# Programs write these for a missing number, and the parser would take them for symbols.
+_NO_VALUE = re.compile(r"|n/?a|null|none|[-+]?(nan|inf|infinity)", re.IGNORECASE)
 
 
 def read_table(text: str, servers: int | None, durations: str | None) -> Workload:
@@ -49,7 +52,8 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
         )
     width = max(i for i, cell in enumerate(header) if cell) + 1
     style = NumberStyle(
-        cell for _, row in rows for i, cell in enumerate(row) if i in columns.values()
+        (cell for _, row in rows for i, cell in enumerate(row) if i in columns.values()),
+        expects_points=";" not in text.split("\n")[header_line - 1],
     )
     is_percent = share == "probability" and bool(
         re.search("%|percent", header[columns[share]], re.IGNORECASE)
@@ -57,15 +61,7 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
     found = []
     for number, row in rows:
         with located(f"line {number}"):
-            if any(row[width:]):
-                raise InvalidInputError(
-                    f"it has more than the {width} columns of the header; put a cell that holds "
-                    "the separator in quotes"
-                )
-            cells = {role: row[i] if i < len(row) else "" for role, i in columns.items()}
-            for role in ("need", share, time):
-                if not cells[role]:
-                    raise InvalidInputError(f"the {role} is empty; fill it in, or remove the row")
+            cells = _cells(row, width, columns)
             amount = checked(share, style.plain(cells[share]), "nonnegative")
             amount /= 100 if is_percent and "%" not in cells[share] and amount.is_Rational else 1
             duration = _duration(cells[time], durations if time == "duration" else time, style)
@@ -88,6 +84,23 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
             "a class table does not say how many servers there are; give -k (servers=)"
         )
     return Workload(servers, classes)
+
+
+def _cells(row: list[str], width: int, columns: dict[str, int]) -> dict[str, str]:
+    """A row's cells by role, if it describes a class."""
+    if any(row[width:]):
+        raise InvalidInputError(
+            f"it has more than the {width} columns of the header; "
+            "put a cell that holds the separator in quotes"
+        )
+    if key_of(row[0]) in _TOTALS:
+        raise InvalidInputError(f"{shown(row[0])} marks a row of totals and no class; remove it")
+    cells = {role: " ".join(row[i].split()) if i < len(row) else "" for role, i in columns.items()}
+    for role, cell in cells.items():
+        if role != "name" and _NO_VALUE.fullmatch(cell):
+            found = shown(cell) if cell else "empty"
+            raise InvalidInputError(f"the {role} is {found}; fill it in, or remove the row")
+    return cells
 
 
 def _duration(cell: str, meaning: str | None, style: NumberStyle) -> Duration:
@@ -143,7 +156,7 @@ def _rows(text: str) -> Rows:
     ]
     if headed:
         return min(headed, key=lambda option: option[:2])[2]
-    unwrapped = re.sub(r"(?m)^[ \t]*\((.*)\)[ \t]*,?[ \t]*$", r"\1", text)
+    unwrapped = re.sub(r'(?m)^[ \t]*("?)\((.*)\)("?)[ \t]*,?[ \t]*$', r"\1\2\3", text)
     for delimiter in "\t;, ":
         rows = list(_split(unwrapped, delimiter))
         first = next((i for i, (_, row) in enumerate(rows) if row[0].isdigit()), None)

@@ -123,6 +123,13 @@ class Environment:
                 check_choice("mode", source, names)
                 check_choice("mode", target, names)
                 exact.append((source, target, checked("rate", parts[2], "nonnegative")))
+        reached = names[:1]
+        for name in reached:
+            reached += {target for source, target, _ in exact if source == name} - set(reached)
+        for name in (name for name in names if name not in reached):
+            raise InvalidInputError(
+                f"mode {name} is never reached from mode {names[0]}; add a switch into it"
+            )
         vars(self).update(modes=modes, transitions=tuple(exact))
 
     def map(self, change: Change) -> "Environment":
@@ -144,6 +151,7 @@ class Cluster:
         self.installed = tuple(self.vector(pool.servers, "servers") for pool in self.pools)
         self.modes = environment.modes if environment else (Mode("always"),)
         self.capacity = tuple(self._available(mode) for mode in self.modes)
+        self.loses_servers = any(capacity != self.installed for capacity in self.capacity)
         number = {mode.name: i for i, mode in enumerate(self.modes)}
         self.mode_changes: list[list[tuple[int, sympy.Expr]]] = [[] for _ in self.modes]
         for source, target, rate in environment.transitions if environment else ():

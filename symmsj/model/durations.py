@@ -9,7 +9,14 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, shown, unknown_name
-from symmsj.model.conditions import Condition, Distribution, Kind, checked, normalized
+from symmsj.model.conditions import (
+    SUM_TOLERANCE,
+    Condition,
+    Distribution,
+    Kind,
+    checked,
+    normalized,
+)
 from symmsj.model.expressions import Value, is_zero, to_expression, to_list, to_whole_number
 from symmsj.model.parser import parse_call
 
@@ -195,8 +202,8 @@ class PhaseType(Duration):
         if isinstance(subgenerator, sympy.MatrixBase):
             subgenerator = subgenerator.tolist()
         matrix = tuple(
-            tuple(map(to_expression, to_list(row, "a row of the sub-generator")))
-            for row in to_list(subgenerator, "the sub-generator")
+            _subgenerator_row(row, phase)
+            for phase, row in enumerate(to_list(subgenerator, "the sub-generator"))
         )
         _check_length("rows in the sub-generator", matrix, len(start))
         moves = []
@@ -208,7 +215,6 @@ class PhaseType(Duration):
                 if j != i and rate != 0
             ]
             leaving = -sympy.Add(*row)
-            # Decimal rows such as [-0.3, 0.1, 0.2] are exact here, so no tolerance is needed.
             what = f"the rate of ending from phase {i + 1} (minus its row's sum)"
             ending = self._value(what, ZERO if is_zero(leaving) else leaving, "nonnegative")
             moves.append([*onward, Move(None, ending)])
@@ -286,6 +292,15 @@ def to_duration(value: object) -> Duration:
             f"write {kind.__name__}({', '.join(expected)}), with a point in decimals"
         )
     return kind(*arguments)
+
+
+def _subgenerator_row(values: object, phase: int) -> tuple[sympy.Expr, ...]:
+    """A diagonal computed in floats, as in -(0.1 + 0.7), can fall short by a rounding error."""
+    row = [to_expression(value) for value in to_list(values, "a row of the sub-generator")]
+    is_numeric = phase < len(row) and all(rate.is_Rational for rate in row)
+    if is_numeric and 0 < sum(row) <= -row[phase] * SUM_TOLERANCE:
+        row[phase] -= sum(row)
+    return tuple(row)
 
 
 def _in_a_row(count: int) -> Iterator[int | None]:

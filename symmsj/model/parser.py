@@ -25,6 +25,7 @@ from symmsj.model.names import NAME_PATTERN, canonical_name
 from symmsj.model.size import check_power, check_size
 
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("×·⋅", "*") | {"÷": "/"})
+_SIGNS |= {0xFEE0 + code: chr(code) for code in range(ord("!"), ord("~"))}  # The full-width forms
 _FROM_SUPERSCRIPT = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|{NAME_PATTERN}|\*\*|\S")
@@ -57,7 +58,7 @@ def parse_call(text: str) -> tuple[str, list[Any]]:
 
 
 def plain_signs(text: str) -> str:
-    """Replace typographic minus, times and division signs by those of the keyboard."""
+    """Replace typographic signs and full-width characters by those of the keyboard."""
     return text.translate(_SIGNS)
 
 

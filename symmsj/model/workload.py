@@ -136,6 +136,16 @@ class Workload(Displayable):
             and all(len(set(needs)) == 1 for needs in self.needs)
         )
 
+    @cached_property
+    def need_grows(self) -> bool:
+        """Whether a job can come to need more in a later phase."""
+        return any(
+            move.target is not None and not fits(needs[move.target], needs[phase])
+            for job_class, needs in zip(self.classes, self.needs, strict=True)
+            for phase, moves in enumerate(job_class.duration.moves)
+            for move in moves
+        )
+
     def _need(self, job_class: JobClass, phase: int) -> Vector:
         amount = job_class.need_in(phase)
         need = self.cluster.vector(amount, "need")
@@ -171,13 +181,6 @@ class Workload(Displayable):
     def _check_options(self) -> None:
         cluster = self.cluster
         several_resources = len(cluster.resources) > 1
-        capacity_changes = any(capacity != cluster.installed for capacity in cluster.capacity)
-        need_grows = any(
-            move.target is not None and not fits(needs[move.target], needs[phase])
-            for job_class, needs in zip(self.classes, self.needs, strict=True)
-            for phase, moves in enumerate(job_class.duration.moves)
-            for move in moves
-        )
         switches_off, has_overhead = self.setup_rate is not None, self.preemption_rate is not None
         if switches_off != (self.shutdown_rate is not None):
             raise InvalidInputError(
@@ -188,9 +191,9 @@ class Workload(Displayable):
             (self.policy.compares_needs and several_resources, policy, "several resources"),
             (self.policy.compares_needs and len(cluster.pools) > 1, policy, "several pools"),
             (switches_off and several_resources, "setup_rate", "several resources"),
-            (switches_off and capacity_changes, "setup_rate", shrinking),
-            (has_overhead and capacity_changes, "preemption_rate", shrinking),
-            (has_overhead and need_grows, "preemption_rate", "a need that grows during service"),
+            (switches_off and cluster.loses_servers, "setup_rate", shrinking),
+            (has_overhead and cluster.loses_servers, "preemption_rate", shrinking),
+            (has_overhead and self.need_grows, "preemption_rate", "a need that grows"),
         ]
         for conflict, option, other in conflicts:
             if conflict:

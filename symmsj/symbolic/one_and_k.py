@@ -14,7 +14,7 @@ from flint import fmpq
 
 from symmsj import limits
 from symmsj.errors import LimitError
-from symmsj.model.conditions import Condition
+from symmsj.model.conditions import Condition, Distribution
 from symmsj.model.expressions import rational, to_whole_number
 from symmsj.model.parameters import Parameters, Point
 
@@ -24,9 +24,11 @@ PARAMETERS = Parameters(
     [
         Condition("the number of servers", k, "positive"),
         Condition("the probability of need 1", p_1, "probability"),
+        Condition("the probability of need k", sympy.Symbol("p_k"), "probability"),
         Condition("the rate of need 1", mu_1, "positive"),
         Condition("the rate of need k", mu_k, "positive"),
-    ]
+    ],
+    [Distribution("the class probabilities", (p_1, sympy.Symbol("p_k")))],
 )
 
 

@@ -12,10 +12,11 @@ import flint
 import sympy
 from flint import arb, fmpq
 
+from symmsj.chains.build import saturated_system
 from symmsj.errors import InvalidInputError, located, shown
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, substitute, to_expression
 from symmsj.model.names import ARRIVAL_RATE_NAMES, canonical_name
-from symmsj.symbolic.elimination import PREDICTION
+from symmsj.symbolic.elimination import PER_STATE, PREDICTION
 from symmsj.symbolic.problem import Problem, Request
 
 # Bits added to those wanted, tried in turn. Exact arithmetic settles whatever is left.
@@ -51,7 +52,17 @@ class PointSolver:
         if request.quantity == PREDICTION:
             self._point[ARRIVAL_RATE.name] = to_arrival_rate(arrival_rate)
         self._evaluate = Evaluator({n: fmpq(v.p, v.q) for n, v in self._point.items()}, fmpq)
-        self._plan = problem.plan_where([self._exact(w) != 0 for w in problem.graph.weights])
+        try:
+            self._plan = problem.plan_where([self._exact(w) != 0 for w in problem.graph.weights])
+        except InvalidInputError:
+            # Jobs that never arrive can be stuck in a closed class. The workload's own chain at
+            # this point has no such states, and says which class counts.
+            workload = problem.process.workload
+            if workload is None or request.direction or request.quantity in PER_STATE:
+                raise
+            values = {name: self._point[name] for name in problem.parameters.symbols}
+            self._problem = Problem(saturated_system(workload.subs(values)))
+            self._plan = self._problem.plan
 
     def _exact(self, expression: sympy.Expr) -> fmpq:
         try:

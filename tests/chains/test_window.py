@@ -158,6 +158,41 @@ def test_merging_forgets_the_order_of_jobs_in_service():
     assert len(sm.derive(model).states) == 5
 
 
+def test_fcfs_with_several_resources_scales_like_plain_fcfs():
+    needs = [({"cpu": 1}, 0.7, "Exp(1)"), ({"cpu": 2, "gpu": 1}, 0.3, "Erlang(2, 3)")]
+    ample = workload({"cpu": 24, "gpu": 12}, *needs)
+    plain = workload(24, *((need["cpu"], *rest) for need, *rest in needs))
+    assert sm.exact_response_time(ample, load=0.8) == pytest.approx(
+        sm.exact_response_time(plain, load=0.8), rel=1e-9
+    )
+
+
+@pytest.mark.parametrize("name", ["resources", "pools", "setup", "fork_join"])
+def test_forgetting_the_order_in_service_early_changes_no_result(name):
+    model = example(name)
+    model = model.subs(model.parameters.sample(random.Random(2)))
+    # The same rule under another name takes the builder's general path.
+    general = model.replace(policy=sm.Policy("InOrder", model.policy.rule, None))
+    assert_same_formulas(model, general)
+    assert sm.exact_response_time(model, load=0.6) == pytest.approx(
+        sm.exact_response_time(general, load=0.6), rel=1e-9
+    )
+
+
+def test_a_class_that_can_starve_may_have_probability_zero():
+    derivation = sm.derive(symbolic(4, [2, 3], policy="MaxPacking(3)"))
+    rates = {"mu_2": 5, "mu_3": 7}
+    # One class is left: an M/M/1 queue, or an M/M/2.
+    assert derivation.evaluate("threshold", p_2=0, **rates) == 7
+    assert derivation.lambdify("threshold")(p_2=[0, 1], **rates).tolist() == [7, 10]
+    assert derivation.lambdify("delta_departure")(p_2=[0, 1], **rates).tolist() == [0, 0]
+
+
+def test_a_mode_that_is_never_entered_is_refused():
+    with pytest.raises(sm.SymmsjError, match="mode down is never reached"):
+        sm.Environment([sm.Mode("up"), sm.Mode("down", servers=0)], [("down", "up", 1)])
+
+
 def _sharing(jobs, servers):
     """Two servers, which slow each other down."""
     for job in jobs:

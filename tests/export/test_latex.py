@@ -117,6 +117,20 @@ def test_one_quantity_alone():
     assert r"\Delta" not in text
 
 
+def test_fractions_come_with_their_decimals():
+    derivation = sm.derive(K2.subs(p_1="2/3", mu_1=1, mu_2=0.5))
+    assert r"\frac{43}{100} = 0.43" in derivation.latex("delta_departure")
+    slow = sm.derive(sm.ServiceProcess([("on", "on", "2/3 * 1e-9", 1)]))
+    assert r"\approx 6.66667 \times 10^{-10}" in slow.latex("threshold")
+
+
+def test_a_derivative_says_which_probability_gives_way():
+    derivation = sm.derive(K2)
+    assert "lets $p_{2}$ change" in derivation.sensitivity("threshold", "p_1").latex()
+    assert "lets p_1 change" in derivation.sensitivity("threshold", "p_2").text()
+    assert "lets" not in derivation.sensitivity("threshold", "mu_1").text()
+
+
 def test_a_recurring_factor_is_named_once():
     assert sm.derive(K2).latex().count(r"2 \mu_{1} p_{2} + ") == 1
 
@@ -126,7 +140,8 @@ def test_a_recurring_factor_is_named_once():
     [
         ("mu_1_10", r"\mu_{1,10}"),
         ("mu_small", r"\mu_{\mathrm{small}}"),
-        ("setup_rate", r"\mathrm{setup}_{\mathrm{rate}}"),
+        ("setup_rate", r"\mathrm{setup\_rate}"),
+        ("setup_rate_2", r"\mathrm{setup\_rate}_{2}"),
         ("Gamma", r"\Gamma"),
         ("E", "E"),
     ],

@@ -215,3 +215,10 @@ def test_fuzzed_logs_give_a_fit_or_our_error(write, sample):
     with suppress(sm.SymmsjError):
         fit = sm.fit_trace(write(*sample), moments=2)
         assert sm.load(write("fitted.toml", fit.toml())) == fit.workload
+
+
+def test_dates_from_a_spreadsheet_are_reported_and_not_guessed(write):
+    rows = "".join(f"{i}|01/03/2024 09:0{i}|00:01:00|1\n" for i in range(3))
+    fit = sm.fit_trace(write("jobs.txt", "JobID|Submit|Elapsed|NCPUS\n" + rows), 1)
+    assert (fit.jobs_used, fit.arrival_rate) == (3, None)
+    assert "'01/03/2024 09:00' on line 2" in fit.warnings[0]

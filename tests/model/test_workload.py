@@ -111,6 +111,14 @@ def test_named_durations_are_their_phase_types(named, general):
     assert same(left.delta_departure, right.delta_departure)
 
 
+def test_rounding_in_a_computed_diagonal_is_forgiven():
+    rest = [[0, -1, 0], [0, 0, -1]]
+    computed = sm.PhaseType([1, 0, 0], [[-(0.1 + 0.7), 0.1, 0.7], *rest])
+    assert computed == sm.PhaseType([1, 0, 0], [[-0.8, 0.1, 0.7], *rest])
+    with pytest.raises(sm.SymmsjError, match="rate of ending from phase 1"):
+        sm.PhaseType([1, 0, 0], [[-0.7999, 0.1, 0.7], *rest])
+
+
 def test_an_enormous_common_denominator_is_refused():
     with pytest.raises(sm.LimitError, match="terms"):
         sm.Exp("+".join(f"1/(a_{i} + b_{i})" for i in range(40)))

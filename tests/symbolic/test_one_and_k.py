@@ -79,6 +79,10 @@ def test_numbers_match_the_general_solver(share):
         )
 
 
+def test_either_probability_can_be_given():
+    assert sm.one_and_k().evaluate("threshold", k=2, p_k="1/3", mu_1=1, mu_k=0.5) * 10 == 9
+
+
 def test_a_million_servers():
     # Σ p^j / j tends to -log(1 - p).
     expected = 1 / (0.001 / 2 - 0.001 * np.log(0.001))

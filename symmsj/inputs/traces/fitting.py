@@ -9,7 +9,7 @@ from functools import reduce
 import sympy
 
 from symmsj import limits
-from symmsj.errors import InvalidInputError, check_choice, located
+from symmsj.errors import InvalidInputError, check_choice, located, shown
 from symmsj.export.description import counted
 from symmsj.inputs.text import FilePath, Lines, check_path, key_of, numbered_lines
 from symmsj.inputs.traces import grouping
@@ -153,8 +153,17 @@ def _about_rows(tally: Tally, used: int) -> list[str]:
             f"no job can be used ({reasons or 'there is no row'}); "
             "give a log of jobs that have run, in the Standard Workload Format or from sacct -P"
         )
-    unread = f"{counted(malformed, 'row')} could not be read"
-    return [f"{unread}, from line {tally.first_malformed_line}"] if malformed else []
+    warnings = []
+    if malformed:
+        rows = counted(malformed, "row")
+        warnings.append(f"{rows} could not be read, from line {tally.first_malformed_line}")
+    if tally.first_unread_date:
+        line, text = tally.first_unread_date
+        warnings.append(
+            f"dates such as {shown(text)} on line {line} are left out of the arrival rate; "
+            "write them as sacct does, like 2024-03-01T09:00:00"
+        )
+    return warnings
 
 
 def _class_fit(need: int, sums: Sums) -> ClassFit:

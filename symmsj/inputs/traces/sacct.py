@@ -20,6 +20,7 @@ _KNOWN = {*_IDS, *_PROCESSORS, *_NODES, *_ELAPSED, "state", "submit", "start", "
 _UNFINISHED = {"PENDING", "RUNNING", "SUSPENDED", "CONFIGURING", "STOPPED"}
 _UNFINISHED |= {"PD", "R", "S", "CF", "ST"}
 _IN_BETWEEN = ("REQUEUE", "RESIZING", "COMPLETING")
+_NO_TIME = ("", "unknown", "none")
 _ELAPSED_TIME = re.compile(r"(?:([0-9]+)-)?(?:([0-9]+):)?([0-9]+):([0-9]+(?:[.,][0-9]+)?)")
 
 
@@ -80,16 +81,17 @@ class _RowReader:
             tally.skipped["has not ended"] += 1
         else:
             need = next(filter(None, (self._count(cells[place]) for place in self._needs)), 0)
-            submitted = _moment(cells[self._submit[0]]) if self._submit else None
+            written = cells[self._submit[0]] if self._submit else ""
+            submitted = _moment(written)
+            if submitted is None and written.lower() not in _NO_TIME:
+                tally.first_unread_date = tally.first_unread_date or (number, written)
             tally.add(number, need, self._run_time(cells), submitted)
 
     def _has_ended(self, cells: list[str]) -> bool:
         state = cells[self._state[0]].upper() if self._state else ""
         if state and not state.startswith(_IN_BETWEEN):
             return state not in _UNFINISHED
-        return (
-            cells[self._end[0]].lower() not in ("", "unknown", "none") if self._end else not state
-        )
+        return cells[self._end[0]].lower() not in _NO_TIME if self._end else not state
 
     def _count(self, cell: str) -> float:
         if "=" in cell:
@@ -105,7 +107,7 @@ class _RowReader:
         if self._elapsed:
             return seconds(cells[self._elapsed[0]])
         start, end = cells[self._start[0]], cells[self._end[0]]
-        if start.lower() in ("", "unknown", "none"):
+        if start.lower() in _NO_TIME:
             return 0
         began, ended = _moment(start), _moment(end)
         if began is None or ended is None:

@@ -34,6 +34,8 @@ class Tally:
     by_need: dict[int, Sums] = field(default_factory=dict)
     skipped: Counter[str] = field(default_factory=Counter)
     first_malformed_line: int | None = None
+    first_unread_date: tuple[int, str] | None = None
+    """Its line and its text."""
     processors: int | None = None
     nodes: int | None = None
     """These two are the size of the machine, if the log states it."""
