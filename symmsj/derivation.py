@@ -18,7 +18,7 @@ from symmsj.export.latex import fragment
 from symmsj.export.presentation import Presentation, present, present_sensitivity
 from symmsj.export.python_code import python_function
 from symmsj.export.text import derivation_text
-from symmsj.model.expressions import Value, rational
+from symmsj.model.expressions import Value, rational, to_whole_number
 from symmsj.symbolic.elimination import HEADLINE, PER_STATE, PREDICTION
 from symmsj.symbolic.functions import NumericFunction
 from symmsj.symbolic.plan import USE_FLOATS
@@ -30,8 +30,10 @@ from symmsj.symbolic.steps import Definitions
 _FORMS: dict[str, type[Solution]] = {"fraction": FractionSolution, "steps": StepsSolution}
 
 
-def derive(model: Model, form: str = "fraction") -> "Derivation":
+def derive(model: Model, form: str = "fraction", *, effort: int = 1) -> "Derivation":
     """The formulas of a workload or a service process, as single fractions or as "steps".
+
+    `effort` multiplies the work that a single fraction may take before it is refused.
 
     >>> from symmsj import JobClass, Workload
     >>> d = derive(Workload(2, [JobClass(1, "p_1", "Exp(mu_1)"), JobClass(2, "p_2", "Exp(mu_2)")]))
@@ -41,16 +43,17 @@ def derive(model: Model, form: str = "fraction") -> "Derivation":
     43/100
     """
     check_choice("form", form, _FORMS)
-    return Derivation(to_process(model, limits.FORMULA_STATES, USE_FLOATS), form)
+    effort = to_whole_number(effort, "effort", maximum=limits.EFFORT)
+    return Derivation(to_process(model, limits.FORMULA_STATES, USE_FLOATS), form, effort)
 
 
 class Derivation:
     """Exact formulas for one model, made by `derive`. Each is computed when first asked for."""
 
-    def __init__(self, process: ServiceProcess, form: str) -> None:
+    def __init__(self, process: ServiceProcess, form: str, effort: int = 1) -> None:
         self.process, self.form = process, form
         self._problem = Problem(process)
-        self._solution = _FORMS[form](self._problem)
+        self._solution = _FORMS[form](self._problem, effort)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -168,7 +171,7 @@ class Derivation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # FLINT's objects do not pickle, so formulas are computed again when asked for.
-        return Derivation, (self.process, self.form)
+        return Derivation, (self.process, self.form, self._solution.effort)
 
     def __repr__(self) -> str:
         names = ", ".join(self.process.parameters.symbols) or "no parameter"

@@ -107,7 +107,8 @@ RUNNING_VALUES = {"p_1": "2/3", "mu_1": 1, "mu_2": "1/2"}
 
 def same(left, right, **constraint):
     """Equal as rational functions, once the given names are substituted."""
-    return left == right or sympy.cancel((sympy.S(left) - right).subs(constraint)) == 0
+    numerator = (sympy.S(left) - right).subs(constraint).as_numer_denom()[0]
+    return not sympy.QQ[tuple(numerator.free_symbols)].from_sympy(numerator)
 
 
 def value_at(expression, point, definitions=()):

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from symmsj import limits
-from symmsj.chains.explore import Dynamics, OpenGraph, open_graph, saturated_graph
+from symmsj.chains.explore import SIMULATE, Dynamics, OpenGraph, open_graph, saturated_graph
 from symmsj.chains.fcfs import FcfsDynamics, count_states
 from symmsj.chains.graph import Graph
 from symmsj.chains.lumping import lump
@@ -15,8 +15,6 @@ from symmsj.errors import InvalidInputError, LimitError, shown
 from symmsj.model.workload import Workload
 
 Model: TypeAlias = Workload | ServiceProcess
-
-SIMULATE = "group the classes, or estimate it by simulation (simulate_saturated, symmsj evaluate)"
 
 
 def saturated_system(workload: Workload, *, full: bool = False) -> ServiceProcess:
@@ -57,7 +55,8 @@ def to_process(model: Model, state_limit: int, remedy: str) -> ServiceProcess:
         process = model
     else:
         dynamics = _dynamics(model, state_limit, remedy)
-        graph, nodes = saturated_graph(dynamics, remedy)
+        # Every solver needs the graph, so if that is too large, only simulation is left.
+        graph, nodes = saturated_graph(dynamics, SIMULATE)
         if not model.is_plain_fcfs:
             _check_for_stalls(graph, dynamics, nodes)
             graph, kept = lump(graph, model.parameters)

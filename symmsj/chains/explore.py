@@ -18,6 +18,8 @@ from symmsj.chains.graph import Graph, Weights, edge_table
 from symmsj.errors import LimitError
 from symmsj.progress import progress
 
+SIMULATE = "group the classes, or estimate it by simulation (simulate_saturated, symmsj evaluate)"
+
 Edge = tuple[Any, int, int]
 """A target node, the number of a weight, and completions."""
 

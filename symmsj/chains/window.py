@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from symmsj import limits
-from symmsj.chains.explore import Edge
+from symmsj.chains.explore import SIMULATE, Edge
 from symmsj.chains.graph import Weights
 from symmsj.chains.process import list_label
 from symmsj.errors import LimitError
@@ -33,7 +33,7 @@ class Slot(NamedTuple):
     phase: int
     status: int = WAITING
     pool: int = -1
-    speed: sympy.Expr = sympy.S.One
+    speed: sympy.Expr | int = 1
 
 
 class Node(NamedTuple):
@@ -66,6 +66,7 @@ class WindowDynamics:
         self._choices_are_final = workload.policy == FCFS and not (
             fixed_window or workload.need_grows or self.cluster.loses_servers
         )
+        self._jobs_shown = 0
         self._decided = cache(self._decide)
         self._product = cache(lambda *factors: self.weights.number(sympy.Mul(*factors)))
         on = (
@@ -87,6 +88,12 @@ class WindowDynamics:
 
     def _decide(self, node: Node) -> Node:
         workload = self.workload
+        self._jobs_shown += len(node.slots)
+        if self._jobs_shown > limits.WINDOW_WORK:
+            raise LimitError(
+                f"the chain is too large: its states hold over {limits.WINDOW_WORK:,} jobs in all; "
+                f"{SIMULATE}"
+            )
         shown = [
             (s.job_class, s.phase, s.pool if s.status == RUNNING else None) for s in node.slots
         ]

@@ -14,6 +14,7 @@ from symmsj.cli.options import (
     note,
     output_option,
     seed_option,
+    with_options,
 )
 
 Result = TypeVar("Result")
@@ -23,17 +24,20 @@ CHECK_FAILED = 1
 _steps_option = click.option(
     "--steps", is_flag=True, help="Use named steps and not single fractions."
 )
+_effort_option = click.option(
+    "--effort", type=int, default=1, metavar="N", help="Try N times longer for single fractions."
+)
 _full_option = click.option(
     "--full", is_flag=True, help="Use the full saturated system of Section 3.5."
 )
+_form_options = with_options(_steps_option, _effort_option, _full_option)
 
 
 def _with_derivation(
-    model: Any, steps: bool, full: bool, use: Callable[["sm.Derivation"], Result]
+    use: Callable[["sm.Derivation"], Result], model: Any, steps: bool, effort: int, full: bool
 ) -> Result:
-    derivation = sm.derive(
-        sm.saturated_system(model, full=True) if full else model, "steps" if steps else "fraction"
-    )
+    chain = sm.saturated_system(model, full=True) if full else model
+    derivation = sm.derive(chain, "steps" if steps else "fraction", effort=effort)
     try:
         return use(derivation)
     except sm.FormulaTooLargeError as error:
@@ -54,8 +58,8 @@ def _with_derivation(
     help="Such as threshold, delta or generator. Repeat it.",
 )
 @click.option("--sensitivity", metavar="NAME", help="Differentiate the results by this parameter.")
-@_steps_option
-@_full_option
+@click.option("--against", metavar="NAME", help="The probability that falls as that one rises.")
+@_form_options
 @output_option
 def derive(
     model: Any,
@@ -63,9 +67,9 @@ def derive(
     document: bool,
     only: tuple[str, ...],
     sensitivity: str | None,
-    steps: bool,
-    full: bool,
+    against: str | None,
     output: str | None,
+    **form: Any,
 ) -> None:
     """Derive the formulas for a workload.
 
@@ -82,13 +86,15 @@ def derive(
         )
     if output_format == "python" and (document or only):
         raise click.UsageError("--format python takes neither --document nor --only.")
+    if against and not sensitivity:
+        raise click.UsageError("--against needs --sensitivity.")
     if sensitivity and (document or output_format not in ("text", "latex")):
         raise click.UsageError("--sensitivity prints text or a LaTeX fragment.")
 
     def write(derivation: "sm.Derivation") -> str:
         if sensitivity:
             slopes = (
-                derivation.sensitivity(q, sensitivity)
+                derivation.sensitivity(q, sensitivity, against)
                 for q in only or ("threshold", "delta_departure")
             )
             return "\n".join(getattr(slope, output_format)() for slope in slopes)
@@ -96,7 +102,7 @@ def derive(
             return derivation.python()
         return getattr(derivation, output_format)(*only, document=document)
 
-    emit(_with_derivation(model, steps, full, write), output)
+    emit(_with_derivation(write, model, **form), output)
 
 
 @click.command()
@@ -105,17 +111,14 @@ def derive(
     "--points", type=int, default=3, show_default=True, help="How many random points to try."
 )
 @seed_option
-@_steps_option
-@_full_option
-def check(model: Any, points: int, seed: int, steps: bool, full: bool) -> int:
+@_form_options
+def check(model: Any, points: int, seed: int, **form: Any) -> int:
     """Check a workload's formulas three ways.
 
     They are substituted into their equations exactly, and compared with the float solver and with
     mpmath, at seeded random points.
     """
-    result = _with_derivation(
-        model, steps, full, lambda derivation: sm.check(derivation, points, seed)
-    )
+    result = _with_derivation(lambda derivation: sm.check(derivation, points, seed), model, **form)
     emit(str(result), None)
     return 0 if result.passed else CHECK_FAILED
 

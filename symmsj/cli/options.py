@@ -23,7 +23,9 @@ seed_option = click.option(
     "--seed", type=int, default=0, show_default=True, help="Seed for random numbers."
 )
 jobs_option = click.option(
-    "--jobs", metavar="N", help="Jobs to simulate, such as 1e8.  [default: a few seconds' worth]"
+    "--jobs",
+    metavar="N",
+    help="Jobs to simulate, such as 1e8.  [default: 2e7 for plain FCFS, else 2e5]",
 )
 workers_option = click.option(
     "--workers", type=click.IntRange(1, 256), default=1, metavar="N", help="Processes to use."

@@ -72,7 +72,7 @@ class Page(Typesetter):
         """The states in a sentence, with their numbers if those are used."""
         if not self.numbers_states:
             return ", ".join(f"${box.tex}$" for box in self.states.values())
-        return "; ".join(
+        return r" \\ " + ", \\\\\n".join(
             f"${box.tex}$ is " + escape(state).replace(",", r",\allowbreak{}")
             for state, box in self.states.items()
         )

@@ -1,5 +1,6 @@
 """The servers: how many, of which resources, in which pools, and how that changes over time."""
 
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -211,4 +212,4 @@ class Cluster:
 
 
 def fits(need: Vector, room: Iterable[int]) -> bool:
-    return all(wanted <= free for wanted, free in zip(need, room, strict=True))
+    return all(map(operator.le, need, room))

@@ -92,12 +92,12 @@ def first_fit(jobs: Sequence[Job], servers: Servers) -> None:
 
 
 def max_packing(jobs: Sequence[Job], servers: Servers) -> None:
-    capacity = servers.free
+    capacity, total = servers.free, 0
     seen: list[Job] = []
     for job in jobs:
         seen.append(job)
         # If the oldest jobs fill the servers exactly, no later job can win the tie.
-        if sum(job.need for job in seen) == capacity:
+        if (total := total + job.need) == capacity:
             break
     # totals[i] holds every total need that jobs i, i + 1, ... can make.
     totals = [{0}]
@@ -111,10 +111,10 @@ def max_packing(jobs: Sequence[Job], servers: Servers) -> None:
 
 
 def server_filling(jobs: Sequence[Job], servers: Servers) -> None:
-    prefix = []
+    prefix, unfilled = [], servers.free
     for job in jobs:
         prefix.append(job)
-        if sum(job.need for job in prefix) >= servers.free:
+        if (unfilled := unfilled - job.need) <= 0:
             break
     first_fit(sorted(prefix, key=lambda job: -job.need), servers)
 

@@ -1,6 +1,7 @@
 """Put a workload's policy to one event: show its rule the jobs, and collect what it serves."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from symmsj.errors import InvalidInputError, located
 from symmsj.model.expressions import substitute
@@ -14,6 +15,7 @@ class Scheduler:
     def __init__(self, workload: Workload) -> None:
         self._workload, self._policy, self._cluster = workload, workload.policy, workload.cluster
         self._labels = class_labels(workload)
+        self._known_job = lru_cache(maxsize=100_000)(self._job)
 
     def decide(
         self, jobs: Sequence[tuple[int, int, int | None]], mode: int
@@ -22,7 +24,7 @@ class Scheduler:
 
         Returns its placements, in its order, and whether it would have looked at one more job.
         """
-        window = Window([self._job(position, *job) for position, job in enumerate(jobs)])
+        window = Window([self._known_job(position, *job) for position, job in enumerate(jobs)])
         servers = Servers(self._cluster, mode)
         with located(f"policy {self._policy}"):
             self._policy.rule(window, servers)
@@ -43,7 +45,7 @@ class Scheduler:
         )
 
     def _with_parameters(self, placement: Placement) -> Placement:
-        if placement.speed.is_Rational:
+        if isinstance(placement.speed, int) or placement.speed.is_Rational:
             return placement
         for name in shared_symbols([placement.speed]).keys() - self._policy.parameters.keys():
             raise InvalidInputError(

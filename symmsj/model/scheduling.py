@@ -63,7 +63,8 @@ class Placement(NamedTuple):
 
     position: int
     pool: int
-    speed: sympy.Expr
+    speed: sympy.Expr | int
+    """The usual speed is the plain integer 1, which is far quicker to hash and multiply."""
 
 
 class Servers:
@@ -102,7 +103,7 @@ class Servers:
             )
         for resource, amount in enumerate(job._vector):
             self._free[chosen][resource] -= amount
-        exact = sympy.S.One if speed == 1 else checked("speed", speed, "positive")
+        exact = 1 if speed == 1 else checked("speed", speed, "positive")
         self._placements[job.position] = Placement(job.position, chosen, exact)
 
     def _pool_for(self, job: Job, name: str | None) -> int | None:
@@ -112,4 +113,7 @@ class Servers:
         if name is not None:
             check_choice("pool", name, (pool.name for pool in self._cluster.pools))
             pools = tuple(i for i in pools if self._cluster.pools[i].name == name)
-        return next((i for i in pools if fits(job._vector, self._free[i])), None)
+        for pool in pools:
+            if fits(job._vector, self._free[pool]):
+                return pool
+        return None

@@ -82,7 +82,7 @@ class Workload(Displayable):
         symbols = shared_symbols(condition.expression for condition in self._conditions())
         vars(self).update(self._mapped(lambda expression: substitute(expression, symbols)))
         # Building these checks the rest, so that a bad workload is never held.
-        _ = self.needs, self.parameters
+        _ = self.cluster, self.needs, self.parameters
         self._check_options()
 
     def subs(self, values: Mapping[Any, Value] | None = None, /, **named: Value) -> "Workload":

@@ -90,7 +90,8 @@ class Assessor:
             self.warnings += [f"λ* and Δ(Y_d): {note}" for note in run.warnings]
             threshold, delta = saturated_figures(run).values()
             return threshold, delta
-        method = f"solved: {len(solved.states):,} saturated states, {solved.method}"
+        states = len(solved.states)
+        method = f"solved: {states:,} saturated state{'s' * (states > 1)}, {solved.method}"
         return Figure(solved.threshold, method), Figure(solved.delta_departure, method)
 
     def arrival_rate(self, arrival_rate: Value | None, load: Value | None) -> Figure:

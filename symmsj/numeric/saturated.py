@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from symmsj import limits
-from symmsj.chains.build import SIMULATE, Model, check_model, to_process
+from symmsj.chains.build import Model, check_model, to_process
+from symmsj.chains.explore import SIMULATE
 from symmsj.chains.graph import Graph
 from symmsj.chains.process import ByState, ServiceProcess
 from symmsj.errors import InvalidInputError, shown

@@ -58,8 +58,13 @@ class PointSolver:
             # Jobs that never arrive can be stuck in a closed class. The workload's own chain at
             # this point has no such states, and says which class counts.
             workload = problem.process.workload
-            if workload is None or request.direction or request.quantity in PER_STATE:
+            if workload is None:
                 raise
+            if request.direction or request.quantity in PER_STATE:
+                raise InvalidInputError(
+                    "some states are cut off at this point, where a rate or a probability is 0; "
+                    "move it off 0, or set it with subs before you derive"
+                ) from None
             values = {name: self._point[name] for name in problem.parameters.symbols}
             self._problem = Problem(saturated_system(workload.subs(values)))
             self._plan = self._problem.plan

@@ -28,10 +28,13 @@ _FACTORED_DEGREE = 60
 _SLICE = 4_000_000
 
 
-def too_large(reason: str) -> FormulaTooLargeError:
+def too_large(reason: str, effort_helps: bool = False) -> FormulaTooLargeError:
+    if effort_helps:
+        reason += " at this --effort"
     return FormulaTooLargeError(
         f'the single fraction is too large ({reason}); use form="steps" (--steps), '
-        "fix some parameters, or ask for numbers (evaluate, lambdify, solve_numeric)"
+        f"{'raise effort, ' * effort_helps}fix some parameters, "
+        "or ask for numbers (evaluate, lambdify, solve_numeric)"
     )
 
 
@@ -76,7 +79,7 @@ class Field:
     def spend(self, work: int) -> None:
         self.budget -= work
         if self.budget < 0:
-            raise too_large("too many operations on its terms")
+            raise too_large("too many operations on its terms", effort_helps=True)
 
     def bounded(self, polynomial: fmpz_mpoly) -> fmpz_mpoly:
         # Intermediate sums run to a few times the size of the result.

@@ -26,8 +26,8 @@ class Solution:
 
     form: str
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.process = problem, problem.process
+    def __init__(self, problem: Problem, effort: int) -> None:
+        self.problem, self.process, self.effort = problem, problem.process, effort
         self._formulas: dict[str, list[sympy.Expr]] = {}
 
     def formulas(self, quantity: str) -> list[sympy.Expr]:
@@ -62,8 +62,8 @@ class Solution:
 class FractionSolution(Solution):
     form = "fraction"
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: Problem, effort: int) -> None:
+        super().__init__(problem, effort)
         self._field = make_field(problem.parameters)
         self._refusals: dict[str, FormulaTooLargeError] = {}
         self._values: dict[str, list[RationalFunction]] = {}
@@ -93,7 +93,8 @@ class FractionSolution(Solution):
             raise FormulaTooLargeError(str(refusal))
         # With symbols, Δ costs many times more than λ*, so a costly λ* is a reason to stop early.
         is_early = task == "threshold" and self._field.names
-        self._field.budget = limits.THRESHOLD_WORK if is_early else limits.FRACTION_WORK
+        work = limits.THRESHOLD_WORK if is_early else limits.FRACTION_WORK
+        self._field.budget = self.effort * work
         try:
             yield
         except FormulaTooLargeError as error:
@@ -122,8 +123,10 @@ class FractionSolution(Solution):
     def _check_threshold(self) -> None:
         (threshold,) = self._values["threshold"]
         parts = [threshold.rest, *(self._field.factors[index] for index in threshold.powers)]
-        if sum(len(part) * weight(part) for part in parts) > limits.THRESHOLD_TERMS:
-            raise too_large("Δ would be far longer than λ*, which is long already")
+        if sum(len(part) * weight(part) for part in parts) > self.effort * limits.THRESHOLD_TERMS:
+            raise too_large(
+                "Δ would be far longer than λ*, which is long already", effort_helps=True
+            )
 
     def _size(self, values: list[RationalFunction]) -> int:
         return sum(len(value.rest) * weight(value.rest) for value in values)
@@ -140,7 +143,7 @@ class FractionSolution(Solution):
         expressions = []
         with progress("writing formulas", len(values), "formulas") as advance:
             for value in values:
-                self._field.budget = limits.FRACTION_WORK
+                self._field.budget = self.effort * limits.FRACTION_WORK
                 expressions.append(self._shortener.expression(value, size <= SEARCHED_TERMS_IN_ALL))
                 advance(1)
         return expressions

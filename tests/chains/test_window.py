@@ -38,10 +38,11 @@ def test_first_fit_on_the_running_example():
 
 
 @pytest.mark.parametrize(
-    ("servers", "needs"), [(2, [1, 2]), (4, [1, 4]), (4, [1, 2, 4]), (8, [2, 4, 8])]
+    ("servers", "needs"),
+    [(2, [1, 2]), (32, [1, 32]), (4, [1, 2, 4]), (8, [2, 4, 8]), (8, [1, 2, 4, 8])],
 )
 def test_server_filling_is_an_m_g_1_queue_in_heavy_traffic(servers, needs):
-    derivation = sm.derive(symbolic(servers, needs, policy="ServerFilling"))
+    derivation = sm.derive(symbolic(servers, needs, policy="ServerFilling"), effort=40)
     shares = [sympy.Symbol(f"p_{need}") for need in needs]
     sizes = [need / sympy.Symbol(f"mu_{need}") / servers for need in needs]
     mean = sum(p * size for p, size in zip(shares, sizes, strict=True))
@@ -193,6 +194,12 @@ def test_a_mode_that_is_never_entered_is_refused():
         sm.Environment([sm.Mode("up"), sm.Mode("down", servers=0)], [("down", "up", 1)])
 
 
+def test_a_long_window_is_refused_with_a_way_forward_that_works():
+    model = symbolic(16, [1, 2, 4], policy="ServerFilling")
+    with pytest.raises(sm.LimitError, match="simulate_saturated"):
+        sm.derive(model)
+
+
 def _sharing(jobs, servers):
     """Two servers, which slow each other down."""
     for job in jobs:
@@ -223,7 +230,7 @@ def test_a_rule_can_leave_running_jobs_alone():
         (lambda jobs, servers: [servers.serve(j) for j in jobs[:1] if j.need == 1], 2, "stall"),
         (lambda jobs, servers: None, 1, "stall"),
         (lambda jobs, servers: [servers.serve(j, speed="v") for j in jobs], 1, "declare it"),
-        (lambda jobs, servers: len(jobs), None, "passes|looks at over|never stops"),
+        (lambda jobs, servers: len(jobs), None, "too large|never stops"),
     ],
 )
 @pytest.mark.parametrize("solve", [sm.derive, lambda model: sm.simulate_saturated(model, 1000, 1)])

@@ -86,6 +86,18 @@ def test_the_input_is_never_overwritten(cli, write):
     assert path.read_text() == K2_FILE.read_text()
 
 
+def test_the_probability_that_gives_way_can_be_named(cli):
+    classes = [word for n in "123" for word in ("--class", 1, f"p_{n}", f"Exp({n})")]
+    arguments = ["derive", "-k", 1, *classes, "--only", "threshold", "--sensitivity", "p_1"]
+    assert "lets p_3 change" in cli(*arguments)[1]
+    assert "lets p_2 change" in cli(*arguments, "--against", "p_2")[1]
+
+
+def test_a_parameter_cannot_be_both_set_and_varied(cli):
+    status, _, err = cli("sweep", K2_FILE, *SETTINGS, "--vary", "p_1=0:1:3")
+    assert (status, "p_1 is in both --set and --vary" in err) == (2, True)
+
+
 def test_evaluate(cli):
     data = json.loads(cli("evaluate", K2_FILE, *SETTINGS, "--load", 0.9, "--format", "json")[1])
     assert (data["response_time"], data["intervals"]) == (pytest.approx(15.4416092), {})

@@ -5,7 +5,7 @@ import random
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -53,6 +53,11 @@ class GeneralRun:
         rates = (workload.setup_rate, workload.shutdown_rate, workload.preemption_rate)
         self._setup, self._shutdown, self._saving = (to_float(rate or 0) for rate in rates)
         self._scheduler = Scheduler(workload)
+        self._speed = cache(
+            lambda own, pool, mode: to_float(
+                own * cluster.pools[pool].speed * cluster.modes[mode].speed
+            )
+        )
         self._choice = lru_cache(maxsize=50_000)(self._choose)
         self._most_jobs = sum(map(sum, cluster.installed)) + limits.WINDOW_JOBS
         self._jobs: list[_Job] = []
@@ -93,15 +98,9 @@ class GeneralRun:
     def _choose(
         self, jobs: tuple[tuple[int, int | None], ...], mode: int
     ) -> tuple[list[tuple[int, int, float]], bool]:
-        cluster = self._workload.cluster
-        placements, wants_more = self._scheduler.decide(
-            [(*self._kinds[k], pool) for k, pool in jobs], mode
-        )
-        mode_speed = cluster.modes[mode].speed
-        chosen = [
-            (position, pool, to_float(speed * cluster.pools[pool].speed * mode_speed))
-            for position, pool, speed in placements
-        ]
+        shown = [(*self._kinds[kind], pool) for kind, pool in jobs]
+        placements, wants_more = self._scheduler.decide(shown, mode)
+        chosen = [(place, pool, self._speed(own, pool, mode)) for place, pool, own in placements]
         return chosen, wants_more
 
     def _schedule(self) -> None:
