@@ -31,6 +31,7 @@ _HEADERS = {
 }
 _SHARES, _TIMES = ("probability", "count", "arrival rate"), ("duration", "rate", "mean")
 _NO_HEADER = ["need", "probability", "duration"]
+_BRACKETS = re.compile(r"[(\[].*?[)\]]")
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 # Programs write these for a missing number, and the parser would take them for symbols.
 _NO_VALUE = re.compile(r"|n/?a|null|none|[-+]?(nan|inf|infinity)", re.IGNORECASE)
@@ -117,7 +118,16 @@ def _duration(cell: str, meaning: str | None, style: NumberStyle) -> Duration:
 
 def _role(header: str) -> str | None:
     # A unit in brackets, as in "mean (s)", is not part of the name.
-    key = key_of(re.sub(r"[(\[].*?[)\]]", "", header))
+    role = _role_named(_BRACKETS.sub("", header))
+    if role not in _TIMES:
+        return role
+    # But "duration (rate)" says which it is, and "mean (rate)" leaves that to the option.
+    meanings = {role, *map(_role_named, _BRACKETS.findall(header))} & {"rate", "mean"}
+    return meanings.pop() if len(meanings) == 1 else "duration"
+
+
+def _role_named(name: str) -> str | None:
+    key = key_of(name)
     return next((role for role, pattern in _HEADERS.items() if re.fullmatch(pattern, key)), None)
 
 

@@ -57,6 +57,8 @@ def test_decimal_commas_and_spaced_keys_in_toml(write):
         ("need;count;mean\n1;4.200;4,0\n4;5800;1\n", None),
         ("need,p,rate\n１,０．４２,1/4\n4,0.58,1\n", None),
         ("1 0.42 0.25\n4 0.58 1\n", "rate"),
+        ("need,p,duration (mean)\n1,0.42,4\n4,0.58,1\n", None),
+        ("need,p,rate (1/mean)\n1,0.42,0.25\n4,0.58,1\n", None),
     ],
 )
 def test_class_tables(text, durations, write):
@@ -72,6 +74,7 @@ def test_class_tables(text, durations, write):
             "line 2: '2.5' could be a rate or a mean",
         ),
         ("w.txt", "(1, 1, 2.5)\n", "--durations"),
+        ("w.csv", "need,p,mean (rate)\n1,1,2.5\n", "could be a rate or a mean"),
         ("w.csv", "need;count;mean\n1;1,234;2\n", "line 2: '1,234' could be 1234 or 1.2340"),
         (
             "w.csv",
