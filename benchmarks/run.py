@@ -30,7 +30,7 @@ ROWS = [
     (8, [1, 2, 4, 8]),
 ]
 SMALL = (2, [1, 2])
-# A peer that is quicker than this is timed mostly by its overhead, and stays out of the mean.
+# A peer that is quicker than this is timed mostly by its overhead.
 COUNTS_FROM = 0.5
 
 
@@ -85,17 +85,9 @@ def formulas():
     draw(results)
     summary = []
     for peer, ours, theirs in (("`DomainMatrix`", 1, 2), ("Storm", 4, 5)):
-        ratios = [
-            r[theirs].seconds / r[ours].seconds
-            for r in results
-            if r[theirs].answer and r[theirs].seconds > COUNTS_FROM
-        ]
-        least = min(r[theirs].seconds / r[ours].seconds for r in results)
-        summary.append(
-            f"- {peer}: **{statistics.geometric_mean(ratios):.0f}× slower**, as a geometric mean "
-            f"over the {len(ratios)} rows that it finishes in over {COUNTS_FROM} s. "
-            f"On its best row it takes {least:.1f}× our time."
-        )
+        finished = [(r[ours].seconds, r[theirs].seconds) for r in results if r[theirs].answer]
+        slow = [pair for pair in finished if pair[1] > COUNTS_FROM]
+        summary.append([peer, mean_ratio(slow), mean_ratio(finished)])
     header = [
         "servers: needs",
         "symmsj, λ* and Δ(Y_d)",
@@ -107,7 +99,19 @@ def formulas():
     rows = [
         [label, a, versus(a, b), versus(a, d), e, versus(e, f)] for label, a, b, d, e, f in results
     ]
-    return table(header, rows) + "\n\n" + "\n".join(summary)
+    means = [
+        "a peer's time over ours, geometric mean",
+        f"where it finishes and takes over {COUNTS_FROM} s",
+        "wherever it finishes",
+    ]
+    return f"{table(header, rows)}\n\n{table(means, summary)}"
+
+
+def mean_ratio(pairs):
+    ratio = (
+        statistics.geometric_mean(theirs / ours for ours, theirs in pairs) if pairs else math.nan
+    )
+    return f"{ratio:.0f}× ({len(pairs)} of {len(ROWS)} rows)"
 
 
 def draw(results):
