@@ -46,6 +46,13 @@ def _merged(graph: Graph, parameters: Parameters) -> tuple[Graph, list[int]]:
             return normal_forms.number(sympy.expand(numerator / denominator))
         return normal_forms.number(sympy.cancel(numerator / denominator))
 
+    @cache
+    def spelling(weights: tuple[int, ...]) -> sympy.Expr:
+        """Let p_1 + p_2 become 1, but bring in no subtraction, which floats would suffer from."""
+        written, normal = total(weights), normal_forms.expressions[identity(weights)]
+        subtracts = any(number.is_negative for number in normal.atoms(sympy.Number))
+        return written if subtracts else min(written, normal, key=sympy.count_ops)
+
     def outflows(node: int) -> list[tuple[tuple[int, int], tuple[int, ...]]]:
         groups = defaultdict(list)
         for target, weight, completions in rows[node]:
@@ -76,7 +83,7 @@ def _merged(graph: Graph, parameters: Parameters) -> tuple[Graph, list[int]]:
     numbers = {blocks[node]: number for number, node in enumerate(kept)}
     weights = Weights()
     edges = [
-        (source, numbers[block], weights.number(total(group)), completions)
+        (source, numbers[block], weights.number(spelling(group)), completions)
         for source, node in enumerate(kept)
         for (block, completions), group in outflows(node)
     ]

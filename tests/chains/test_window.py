@@ -159,6 +159,12 @@ def test_merging_forgets_the_order_of_jobs_in_service():
     assert len(sm.derive(model).states) == 5
 
 
+def test_merged_rates_do_not_spell_out_probabilities_that_sum_to_one():
+    # Whichever job comes next takes the fast server, and it then behaves alike.
+    rate = sm.saturated_system(example("pools")).transitions[0].rate
+    assert str(rate) == "mu*p_a + mu*s"
+
+
 def test_fcfs_with_several_resources_scales_like_plain_fcfs():
     needs = [({"cpu": 1}, 0.7, "Exp(1)"), ({"cpu": 2, "gpu": 1}, 0.3, "Erlang(2, 3)")]
     ample = workload({"cpu": 24, "gpu": 12}, *needs)
