@@ -10,7 +10,10 @@ from symmsj import limits
 from symmsj.chains.graph import Graph
 from symmsj.errors import LimitError
 
-USE_FLOATS = "use floats (solve_numeric, symmsj evaluate), or fewer servers or classes"
+USE_FLOATS = (
+    f"use fewer servers or classes, floats (solve_numeric, up to {limits.FLOAT_STATES:,} states) "
+    "or simulation (simulate_saturated); symmsj evaluate chooses between the last two"
+)
 _WALK = 60
 
 
