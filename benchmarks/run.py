@@ -75,6 +75,7 @@ def formulas():
     for row in ROWS:
         form = "steps" if row == ROWS[-1] else "fraction"
         both = measure(partial(c.ours, form=form), *row, warm_up=SMALL)
+        agree(both, measure(c.ours_in_floats, *row))
         alone = measure(partial(c.ours, quantities=["threshold"], form=form), *row, warm_up=SMALL)
         peers = [measure(peer, *row, warm_up=SMALL) for peer in (c.domain_matrix, c.linsolve)]
         matrix, general, storm = (agree(both, peer) for peer in [*peers, best_storm(row)])
