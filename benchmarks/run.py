@@ -109,9 +109,9 @@ def formulas():
 
 
 def mean_ratio(pairs):
-    ratio = (
-        statistics.geometric_mean(theirs / ours for ours, theirs in pairs) if pairs else math.nan
-    )
+    if not pairs:
+        return "no such row"
+    ratio = statistics.geometric_mean(theirs / ours for ours, theirs in pairs)
     return f"{ratio:.0f}× ({len(pairs)} of {len(ROWS)} rows)"
 
 
