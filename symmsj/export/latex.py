@@ -6,7 +6,7 @@ import sympy
 
 from symmsj.export.latex_math import Typesetter
 from symmsj.export.latex_names import SCRIPT, Box, escape, name_box, name_boxes, state_box
-from symmsj.export.presentation import CAVEAT, MOVING_ALONG, Presentation
+from symmsj.export.presentation import CAVEAT, Presentation
 from symmsj.model.durations import Duration
 from symmsj.symbolic.elimination import PREDICTION
 
@@ -107,8 +107,7 @@ def fragment(shown: Presentation) -> str:
     sums = [c.total for c in shown.parameters.constraints if c.total.free_symbols & used]
     if sums:
         parts.append("Here " + " and ".join(map(page.sums_to_one, sums)) + ".")
-    if shown.moving_along:
-        parts.append(MOVING_ALONG.format(", ".join(map(page.value, shown.moving_along))))
+    parts += shown.remarks(page.value)
     if page.numbers_states and shown.sections.keys() - {"threshold", "delta_departure", PREDICTION}:
         parts.append(ragged(f"The states: {page.state_list()}."))
     if PREDICTION in shown.sections:

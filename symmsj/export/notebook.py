@@ -6,7 +6,7 @@ from symmsj.chains.build import Model
 from symmsj.errors import LimitError
 from symmsj.export.description import counted, describe
 from symmsj.export.latex import PREDICTION_LINE, Page
-from symmsj.export.presentation import CAVEAT, MOVING_ALONG, Presentation, present
+from symmsj.export.presentation import CAVEAT, Presentation, present
 from symmsj.model.workload import Workload
 from symmsj.symbolic.elimination import PREDICTION
 from symmsj.symbolic.solution import Solution
@@ -71,8 +71,7 @@ def formulas_math(shown: Presentation) -> str | None:
     if len(lines) > _MOST_LINES:
         return None
     lines += [_sentence(f"where {page.sums_to_one(c.total)}") for c in shown.parameters.constraints]
-    if shown.moving_along:
-        lines.append(_sentence(MOVING_ALONG.format(", ".join(map(page.value, shown.moving_along)))))
+    lines += map(_sentence, shown.remarks(page.value))
     if PREDICTION in shown.sections:
         lines += [PREDICTION_LINE, _sentence(CAVEAT)]
     return aligned(lines)

@@ -1,7 +1,7 @@
 """What a printed derivation shows: its equations by section, with recurring factors named once."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import sympy
@@ -32,7 +32,6 @@ TITLES = {
 }
 RESULTS = ("stationary", "threshold", "departure", "delta", "delta_departure", PREDICTION)
 CAVEAT = "The prediction is exact only up to a term that stays bounded at all loads."
-MOVING_ALONG = "The derivative lets {} change too, so that the probabilities still sum to 1."
 
 # Unless they are asked for, formulas for each state are left out past this many terms in all.
 _UNASKED_TERMS = 1_000
@@ -57,6 +56,15 @@ class Presentation:
     omitted: list[str] = field(default_factory=list)
     moving_along: list[sympy.Symbol] = field(default_factory=list)
     """For a derivative, the probabilities that move with the parameter to keep their sum."""
+
+    def remarks(self, write: Callable[[sympy.Symbol], str]) -> list[str]:
+        """The sentences that follow the formulas, with symbols as `write` spells them."""
+        if not self.moving_along:
+            return []
+        names = ", ".join(map(write, self.moving_along))
+        return [
+            f"The derivative lets {names} change too, so that the probabilities still sum to 1."
+        ]
 
     def symbol(self, kind: str, *arguments: str) -> sympy.Symbol:
         known = {"stationary": equations.stationary_symbol, "delta": equations.delta_symbol}

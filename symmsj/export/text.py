@@ -7,7 +7,7 @@ import sympy
 from symmsj.chains.build import Model
 from symmsj.export.description import counted, describe
 from symmsj.export.plain import PlainPrinter, as_decimal
-from symmsj.export.presentation import CAVEAT, MOVING_ALONG, TITLES, Equation, Presentation
+from symmsj.export.presentation import CAVEAT, TITLES, Equation, Presentation
 from symmsj.export.terms import Ordering
 from symmsj.model.durations import Duration
 from symmsj.symbolic.elimination import PREDICTION
@@ -69,8 +69,8 @@ def derivation_text(shown: Presentation, model: Model | None = None) -> str:
         blocks.append([TITLES.get(part, part.capitalize()), *lines(equations)])
         if part == PREDICTION:
             blocks[-1] += ["  E[T] = (1 + Δ(Y_d))/(λ* - λ) + O(1)", f"  {CAVEAT}"]
-    if shown.moving_along:
-        blocks[-1].append("  " + MOVING_ALONG.format(", ".join(map(printer, shown.moving_along))))
+    for remark in shown.remarks(printer):
+        blocks[-1].append(f"  {remark}")
     if shown.omitted:
         blocks.append(
             [f"Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."]
