@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = pytest -q -n auto --maxprocesses 4 --dist loadgroup --ignore tests/release
 
-.PHONY: demo test test-release lint derivations notebooks images bench
+.PHONY: demo test test-lowest test-release lint derivations notebooks images bench
 
 demo: $(VENV)/has-package
 	@$(BIN)/symmsj derive derivations/k2.toml
 
 test: $(VENV)/has-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup -m "not release"
+	$(BIN)/$(PYTEST)
+
+test-lowest: $(VENV)-lowest/has-test
+	$(VENV)-lowest/bin/$(PYTEST)
 
 test-release: $(VENV)/has-dev
 	$(BIN)/pytest -q -n 2 -m release tests/release
@@ -46,3 +50,8 @@ $(VENV)/has-package: pyproject.toml | $(BIN)/pip
 $(VENV)/has-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"
 	@touch $@ $(VENV)/has-package
+
+$(VENV)-lowest/has-test: $(VENV)/has-dev
+	$(BIN)/uv venv -q --clear --python $(BIN)/python $(@D)
+	$(BIN)/uv pip install -q --python $(@D) --resolution lowest-direct -e ".[all,test]"
+	@touch $@

@@ -85,9 +85,7 @@ class Graph:
             self.edges if is_present is None else self.edges[np.array(is_present)[self.edges[:, 2]]]
         )
         sources, targets, _, completions = edges.T
-        adjacency = sparse.csr_array(
-            (np.ones(len(edges)), (sources, targets)), shape=(self.nodes, self.nodes)
-        )
+        adjacency = sparse_matrix(np.ones(len(edges)), sources, targets, (self.nodes, self.nodes))
         count, component = csgraph.connected_components(adjacency, connection="strong")
         is_closed = np.ones(count, dtype=bool)
         is_closed[component[sources[component[sources] != component[targets]]]] = False
@@ -127,6 +125,14 @@ class Graph:
 
 def edge_table(edges: Sequence[tuple[int, int, int, int]] | Sequence[int]) -> np.ndarray:
     return np.array(edges, dtype=np.int64).reshape(-1, 4)
+
+
+def sparse_matrix(
+    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
+) -> sparse.csr_array:
+    """SuperLU and csgraph take 32-bit indices only, and not every SciPy converts them."""
+    places = rows.astype(np.int32), columns.astype(np.int32)
+    return sparse.csr_array((values, places), shape=shape)
 
 
 def _landing(

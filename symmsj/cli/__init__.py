@@ -11,12 +11,23 @@ import click
 from symmsj import __version__
 from symmsj.cli import formulas, numbers, traces
 from symmsj.cli.options import note
-from symmsj.errors import SymmsjError, SymmsjWarning
+from symmsj.errors import SymmsjError, SymmsjWarning, check_choice
 
 BAD_INPUT = 2
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _Commands(click.Group):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        # Not every click suggests the nearest command by itself.
+        if not ctx.resilient_parsing:
+            check_choice("command", cmd_name, self.commands)
+        return super().get_command(ctx, cmd_name)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="symmsj")
 def command() -> None:
     """Closed-form queueing formulas for multiserver jobs.

@@ -12,6 +12,7 @@ from scipy import sparse
 from symmsj import limits
 from symmsj.chains.build import to_open_graph
 from symmsj.chains.explore import AT_ONCE, RESTS, TAKES_JOB
+from symmsj.chains.graph import sparse_matrix
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import LimitError
 from symmsj.model.workload import Workload
@@ -38,7 +39,7 @@ def workload_levels(workload: Workload) -> list[Level]:
     def matrix(kind: int) -> tuple[sparse.csr_array, np.ndarray]:
         chosen = graph.edges[:, 3] == kind
         sources, targets = graph.edges[chosen, :2].T
-        found = sparse.csr_array((weights[chosen], (sources, targets)), shape=(size, size))
+        found = sparse_matrix(weights[chosen], sources, targets, (size, size))
         return found, np.bincount(sources, minlength=size) > 0
 
     def keeping(nodes: np.ndarray) -> sparse.csr_array:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from symmsj.chains.graph import sparse_matrix
 from symmsj.errors import ComputationError
 from symmsj.progress import progress
 
@@ -35,7 +36,7 @@ class JumpChain:
     ) -> None:
         self._size, self._recurrent = size, recurrent
         self._sources, self._targets, self._chances = sources, targets, chances
-        jumps = sparse.csr_array((chances, (sources, targets)), shape=(size, size))
+        jumps = sparse_matrix(chances, sources, targets, (size, size))
         self._matrix = (sparse.eye_array(size) - jumps).tocsr()
         self._cost = _factorization_cost(self._matrix)
         self.is_direct = self._cost <= _CHEAP

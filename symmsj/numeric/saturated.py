@@ -10,7 +10,7 @@ from scipy.sparse import linalg
 from symmsj import limits
 from symmsj.chains.build import Model, check_model, to_process
 from symmsj.chains.explore import SIMULATE
-from symmsj.chains.graph import Graph
+from symmsj.chains.graph import Graph, sparse_matrix
 from symmsj.chains.process import ByState, ServiceProcess
 from symmsj.errors import InvalidInputError, shown
 from symmsj.model.expressions import to_float
@@ -118,9 +118,11 @@ def come_to_rest(graph: Graph, entered: np.ndarray) -> np.ndarray:
     if graph.nodes == graph.states:
         return entered
     edges = graph.edges[graph.edges[:, 0] >= graph.states]
-    inward = sparse.csr_array(
-        (edge_weights(edges, graph.weights), (edges[:, 1], edges[:, 0] - graph.states)),
-        shape=(graph.nodes, graph.nodes - graph.states),
+    inward = sparse_matrix(
+        edge_weights(edges, graph.weights),
+        edges[:, 1],
+        edges[:, 0] - graph.states,
+        (graph.nodes, graph.nodes - graph.states),
     )
     system = sparse.eye_array(inward.shape[1], format="csr") - inward[graph.states :]
     passing = linalg.spsolve_triangular(system, entered[graph.states :], lower=True)

@@ -6,6 +6,7 @@ import pty
 import signal
 import subprocess
 import sys
+import termios
 
 import pytest
 
@@ -144,8 +145,8 @@ def test_long_work_shows_progress_on_a_terminal_and_stops_on_ctrl_c():
         "--jobs",
         "1e10",
     ]
-    environment = os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
-    with subprocess.Popen(command, stderr=theirs, env=environment) as process:
+    termios.tcsetwinsize(theirs, (24, 80))
+    with subprocess.Popen(command, stderr=theirs) as process:
         os.close(theirs)
         seen = b""
         while b"simulating" not in seen:

@@ -4,6 +4,9 @@ Jobs start in order of arrival, so no queue is stored: a job starts once it has 
 before it has started, and enough of the jobs in service have ended. Those are kept in a heap.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from symmsj.errors import import_extra
@@ -11,6 +14,14 @@ from symmsj.model.workload import Workload
 from symmsj.numeric.simulation.tables import draws_of
 
 numba = import_extra("numba", "simulate")
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(function, cache=True, nogil=True)
+    except RuntimeError:
+        # No folder is writable, as in a cluster's container, so each process compiles afresh.
+        return numba.njit(function, nogil=True)
 
 
 class CompiledRun:
@@ -31,7 +42,7 @@ class CompiledRun:
         return _advance(self._generator, jobs, self._mean_gap, *self._draws, *state)
 
 
-@numba.njit(cache=True, nogil=True)
+@_compiled
 def _advance(
     generator: np.random.Generator,
     jobs: int,
