@@ -1,7 +1,8 @@
 """Closed-form queueing formulas for multiserver jobs, by the RESET and MARC techniques."""
 
 import importlib
-from typing import TYPE_CHECKING
+import sys
+from typing import TYPE_CHECKING, Any
 
 from symmsj.errors import (
     ComputationError,
@@ -11,6 +12,8 @@ from symmsj.errors import (
     SymmsjError,
     SymmsjWarning,
 )
+from symmsj.model.display import Displayable
+from symmsj.moved import MovedModules
 
 __version__ = "0.1.0"
 
@@ -56,12 +59,12 @@ __all__ = [
 _MODULES = {
     "chains.build": "saturated_system",
     "chains.process": "ServiceProcess",
-    "checking": "check",
+    "analysis.checking": "check",
     "derivation": "Derivation derive",
-    "export.plots": "plot",
-    "export.sweep_table": "sweep",
-    "inputs.loading": "load",
-    "inputs.traces.fitting": "fit_trace",
+    "analysis.plotting": "plot",
+    "analysis.sweeping": "sweep",
+    "files.loading": "load",
+    "files.logs.fitting": "fit_trace",
     "model.cluster": "Environment Mode Pool",
     "model.durations": "Coxian Dag Erlang Exp ForkJoin HyperExp PhaseType",
     "model.job_class": "JobClass",
@@ -69,20 +72,20 @@ _MODULES = {
     "model.workload": "Workload",
     "numeric.open_queue": "OpenQueue exact_response_time",
     "numeric.saturated": "solve_numeric",
-    "numeric.simulation.runs": "simulate simulate_saturated",
+    "simulation.runs": "simulate simulate_saturated",
     "paper.verification": "verify",
     "symbolic_k": "one_and_k",
 }
 
 if TYPE_CHECKING:
+    from symmsj.analysis.checking import check
+    from symmsj.analysis.plotting import plot
+    from symmsj.analysis.sweeping import sweep
     from symmsj.chains.build import saturated_system
     from symmsj.chains.process import ServiceProcess
-    from symmsj.checking import check
     from symmsj.derivation import Derivation, derive
-    from symmsj.export.plots import plot
-    from symmsj.export.sweep_table import sweep
-    from symmsj.inputs.loading import load
-    from symmsj.inputs.traces.fitting import fit_trace
+    from symmsj.files.loading import load
+    from symmsj.files.logs.fitting import fit_trace
     from symmsj.model.cluster import Environment, Mode, Pool
     from symmsj.model.durations import Coxian, Dag, Erlang, Exp, ForkJoin, HyperExp, PhaseType
     from symmsj.model.job_class import JobClass
@@ -90,8 +93,8 @@ if TYPE_CHECKING:
     from symmsj.model.workload import Workload
     from symmsj.numeric.open_queue import OpenQueue, exact_response_time
     from symmsj.numeric.saturated import solve_numeric
-    from symmsj.numeric.simulation.runs import simulate, simulate_saturated
     from symmsj.paper.verification import verify
+    from symmsj.simulation.runs import simulate, simulate_saturated
     from symmsj.symbolic_k import one_and_k
 else:
 
@@ -103,3 +106,13 @@ else:
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
+
+
+def _typeset(model: Any) -> str:
+    from symmsj.export.latex.notebook import model_math
+
+    return model_math(model)
+
+
+Displayable.typeset = _typeset
+sys.meta_path.insert(0, MovedModules())

@@ -11,21 +11,23 @@ from symmsj.chains import equations
 from symmsj.chains.build import Model, to_process
 from symmsj.chains.process import ByState, ServiceProcess
 from symmsj.errors import check_choice
-from symmsj.export import notebook
-from symmsj.export.document import document as latex_document
+from symmsj.export.code.python import python_function
 from symmsj.export.json_result import derivation_json
-from symmsj.export.latex import fragment
+from symmsj.export.latex import notebook
+from symmsj.export.latex.document import document as latex_document
+from symmsj.export.latex.fragment import fragment
 from symmsj.export.presentation import Presentation, present, present_sensitivity
-from symmsj.export.python_code import python_function
 from symmsj.export.text import derivation_text
 from symmsj.model.expressions import Value, rational, to_whole_number
+from symmsj.symbolic.at_point import PointSolver
 from symmsj.symbolic.elimination import HEADLINE, PER_STATE, PREDICTION
-from symmsj.symbolic.functions import NumericFunction
+from symmsj.symbolic.forms.fraction import FractionSolution
+from symmsj.symbolic.forms.solution import Solution
+from symmsj.symbolic.forms.steps import StepsSolution
+from symmsj.symbolic.number_types.recorded import Definitions
+from symmsj.symbolic.over_arrays import NumericFunction
 from symmsj.symbolic.plan import USE_FLOATS
-from symmsj.symbolic.points import PointSolver
-from symmsj.symbolic.problem import Direction, Problem, Request
-from symmsj.symbolic.solution import FractionSolution, Solution, StepsSolution
-from symmsj.symbolic.steps import Definitions
+from symmsj.symbolic.planned_chain import Direction, Problem, Request
 
 _FORMS: dict[str, type[Solution]] = {"fraction": FractionSolution, "steps": StepsSolution}
 

@@ -64,6 +64,10 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:45]}...{text[-10:]}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
     """The error for a misspelt name, with the nearest match."""
     options = list(known)

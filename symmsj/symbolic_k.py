@@ -9,15 +9,15 @@ import numpy as np
 import sympy
 
 from symmsj.errors import check_choice
-from symmsj.export import notebook
+from symmsj.export.latex import notebook
 from symmsj.export.one_and_k_latex import one_and_k_document, one_and_k_fragment, one_and_k_lines
 from symmsj.model.expressions import ARRIVAL_RATE, Value
 from symmsj.numeric.saturated import predict
 from symmsj.progress import progress
 from symmsj.symbolic import one_and_k as family
+from symmsj.symbolic.at_point import split_arrival_rate, to_arrival_rate
 from symmsj.symbolic.elimination import HEADLINE, PREDICTION
-from symmsj.symbolic.functions import broadcast
-from symmsj.symbolic.points import split_arrival_rate, to_arrival_rate
+from symmsj.symbolic.over_arrays import broadcast
 
 
 def one_and_k() -> "OneAndK":

@@ -20,7 +20,7 @@ from symmsj.errors import LimitError
 from symmsj.model.cluster import fits
 from symmsj.model.labels import job_labels
 from symmsj.model.policies import FCFS
-from symmsj.model.scheduler import Scheduler
+from symmsj.model.rule_runner import RuleRunner
 from symmsj.model.workload import Workload
 
 WAITING, RUNNING, SAVING = 0, 1, 2
@@ -60,7 +60,7 @@ class WindowDynamics:
             for phase, chance in enumerate(job_class.duration.initial)
             if job_class.probability * chance != 0
         ]
-        self._scheduler, self._job_labels = Scheduler(workload), job_labels(workload)
+        self._rule_runner, self._job_labels = RuleRunner(workload), job_labels(workload)
         # Where FCFS never pauses a job, its choices are final and the order of the running jobs
         # tells nothing. Forgetting it early saves exponentially many nodes that would be merged.
         self._choices_are_final = workload.policy == FCFS and not (
@@ -97,7 +97,7 @@ class WindowDynamics:
         shown = [
             (s.job_class, s.phase, s.pool if s.status == RUNNING else None) for s in node.slots
         ]
-        placements, is_hungry = self._scheduler.decide(shown, node.mode)
+        placements, is_hungry = self._rule_runner.decide(shown, node.mode)
         if self.fixed_window is not None:
             is_hungry = len(node.slots) < self.fixed_window
         staying = {p.position for p in placements if shown[p.position][2] == p.pool}

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import click
 
 from symmsj import __version__
-from symmsj.cli import formulas, numbers, traces
+from symmsj.cli import formulas, logs, numbers
 from symmsj.cli.options import note
 from symmsj.errors import SymmsjError, SymmsjWarning, check_choice
 
@@ -39,7 +39,7 @@ def command() -> None:
     """
 
 
-for subcommand in (*formulas.COMMANDS, *numbers.COMMANDS, traces.fit):
+for subcommand in (*formulas.COMMANDS, *numbers.COMMANDS, logs.fit):
     command.add_command(subcommand)
 
 

@@ -31,7 +31,7 @@ _method_option = click.option(
 
 
 def _print_figures(figures: Any, warnings: Any, output_format: str) -> None:
-    from symmsj.export.figures import figures_json, figures_text
+    from symmsj.export.number_table import figures_json, figures_text
 
     emit(
         figures_json(figures, warnings) if output_format == "json" else figures_text(figures), None
@@ -67,7 +67,7 @@ def evaluate(
     output_format: str,
 ) -> None:
     """Give λ*, Δ(Y_d), and the predicted and true response time."""
-    from symmsj.numeric.assessment import Assessor
+    from symmsj.analysis.assessment import Assessor
 
     if target is not None and (load or arrival_rate):
         raise click.UsageError(
@@ -105,8 +105,9 @@ def simulate(
     output_format: str,
 ) -> None:
     """Estimate the mean response time by simulation."""
-    from symmsj.numeric.assessment import Assessor, Figure, saturated_figures
-    from symmsj.numeric.simulation.runs import run_open, run_saturated
+    from symmsj.analysis.assessment import Assessor, saturated_figures
+    from symmsj.export.number_table import Figure
+    from symmsj.simulation.runs import run_open, run_saturated
 
     if [load is not None, arrival_rate is not None, saturated].count(True) != 1:
         raise click.UsageError("Give one of --load, --arrival-rate and --saturated.")
@@ -152,7 +153,7 @@ def sweep(
 
     VALUES is a list, 0.5,0.8,0.9, or FIRST:LAST:COUNT for even steps, or FIRST:LAST:COUNT:log.
     """
-    from symmsj.inputs.ranges import parse_values
+    from symmsj.files.ranges import parse_values
 
     check_output(output)
     fixed = (
@@ -210,7 +211,7 @@ def plot(
 ) -> None:
     """Draw predicted, true and simulated response time."""
     from symmsj.export.plots import figure_format, save_figure
-    from symmsj.inputs.ranges import parse_values
+    from symmsj.files.ranges import parse_values
 
     path = output or f"{kind}.png"
     figure_format(path)

@@ -139,7 +139,7 @@ def emit(text: str, output: str | None) -> None:
         click.echo(text, nl=False)
     else:
         with uninterrupted():
-            from symmsj.export.files import write_file
+            from symmsj.files.writing import write_file
 
             write_file(str(output), text)
 

@@ -5,6 +5,7 @@ from typing import Protocol
 import sympy
 
 from symmsj.chains.build import Model
+from symmsj.errors import counted
 from symmsj.model.durations import Duration
 from symmsj.model.labels import class_labels
 from symmsj.model.workload import Workload
@@ -65,10 +66,6 @@ def describe(model: Model, voice: Voice) -> list[str]:
             f"a paused job frees its servers at rate {voice.value(workload.preemption_rate)}"
         )
     return lines + [f"where {voice.sums_to_one(c.total)}" for c in workload.parameters.constraints]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _servers(amount: object, voice: Voice) -> str:

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from symmsj.chains import equations
-from symmsj.export.model_file import FORMAT_VERSION, model_data
-from symmsj.export.plain import PlainPrinter
 from symmsj.export.presentation import CAVEAT, RESULTS, chosen_parts
-from symmsj.export.terms import Ordering
+from symmsj.files.workload_file import FORMAT_VERSION, model_data
 from symmsj.model.expressions import ARRIVAL_RATE
+from symmsj.model.ordering import Ordering
+from symmsj.model.printer import PlainPrinter
 from symmsj.symbolic.elimination import PER_STATE, PREDICTION
-from symmsj.symbolic.solution import Solution
-from symmsj.symbolic.steps import needed_by
+from symmsj.symbolic.forms.solution import Solution
+from symmsj.symbolic.number_types.recorded import needed_by
 
 
 def derivation_json(solution: Solution, only: Iterable[str] = (), document: bool = False) -> str:

@@ -2,12 +2,12 @@
 
 import sympy
 
-from symmsj.export.document import DOCUMENT_WIDTH, PAPER, section, wrap_document
-from symmsj.export.latex import FRAGMENT_WIDTH, prediction_display
-from symmsj.export.latex_math import Typesetter
-from symmsj.export.latex_names import Box, joined
+from symmsj.export.latex.document import DOCUMENT_WIDTH, PAPER, section, wrap_document
+from symmsj.export.latex.fragment import FRAGMENT_WIDTH, prediction_display
+from symmsj.export.latex.names import Box, joined
+from symmsj.export.latex.typesetter import Typesetter
 from symmsj.export.presentation import CAVEAT
-from symmsj.export.terms import Ordering
+from symmsj.model.ordering import Ordering
 from symmsj.symbolic.one_and_k import j, k, p_1, parts
 
 _LEGEND = r"Here $p_k = 1 - p_1$, and $H_j = 1 + 1/2 + \dots + 1/j$."

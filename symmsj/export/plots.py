@@ -2,23 +2,17 @@
 
 import io
 import os
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from symmsj.chains.build import Model
-from symmsj.errors import InvalidInputError, LimitError, SymmsjWarning, check_choice, import_extra
-from symmsj.export.files import write_file
-from symmsj.model.expressions import Value, to_list, to_positive_float
-from symmsj.model.workload import Workload
-from symmsj.numeric.assessment import Assessor, Figure
-from symmsj.numeric.saturated import solve_numeric
-from symmsj.progress import progress
+from symmsj.errors import InvalidInputError, LimitError, import_extra
+from symmsj.export.number_table import Figure
+from symmsj.files.writing import write_file
+from symmsj.numeric.saturated import NumericSolution
 
-KINDS = ("response", "error", "delta")
 # Without a date, the same figure is the same file.
 _METADATA: dict[str, dict[str, None]] = {
     "png": {},
@@ -31,64 +25,37 @@ _MARKERS = "os^Dv<"
 _PREDICTED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.2}
 _EXACT: dict[str, Any] = {"linewidth": 1.4}
 _SIMULATED: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": "", "fillstyle": "none"}
-_SIMULATED_POINTS = 8
 _MOST_BARS = 60
 
 Points = list[dict[str, Figure]]
 
 
-def plot(
-    models: Model | Mapping[str, Model],
-    kind: str = "response",
-    *,
-    loads: Iterable[Value] | None = None,
-    simulate: bool = False,
-    jobs: int | None = None,
-    seed: int | None = None,
-    axes: Any = None,
-) -> Any:
-    """Draw one model, or several by name, and return the matplotlib figure.
-
-    "response" is the predicted and the true mean response time against load, "error" is their
-    relative difference, and "delta" is Δ by state. `simulate` adds simulated points with their 95%
-    intervals; they are also drawn wherever the exact method does not fit.
-
-    >>> from symmsj import JobClass
-    >>> plot(Workload(2, [JobClass(1, 1, "Exp(1)")]), loads=[0.5, 0.9]).axes[0].get_yscale()
-    'log'
-    """
-    check_choice("kind of plot", kind, KINDS)
-    named = dict(models) if isinstance(models, Mapping) else {"": models}
-    if not named or (kind == "delta" and len(named) > 1):
-        raise InvalidInputError(f"{len(named)} models cannot be drawn as {kind}; give one")
+def prepared(axes: Any) -> Any:
+    """The given axes, or new ones, in our style."""
     if axes is None:
         figure = import_extra("matplotlib.figure", "plot").Figure((5.2, 3.5), layout="constrained")
         axes = figure.add_subplot()
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_axisbelow(True)
     axes.grid(color="0.9", linewidth=0.6)
-    if kind == "delta":
-        _draw_delta(axes, *named.values())
-        return axes.figure
-    grid = (
-        np.linspace(0.02, 0.98, 49)
-        if loads is None
-        else sorted(to_positive_float(x, "a load") for x in to_list(loads, "loads"))
-    )
-    if not len(grid):
-        raise InvalidInputError("loads is empty; give one or more")
+    return axes
+
+
+def draw_against_load(
+    axes: Any, kind: str, named: Mapping[str, tuple[Points, Points]], lowest_load: float
+) -> None:
+    """Each model has its exact points, then its simulated ones."""
     styles: dict[str, Any] = {}
-    for i, (name, model) in enumerate(named.items()):
-        exact, simulated = _points(model, list(grid), simulate, jobs, seed)
+    for i, (name, (exact, simulated)) in enumerate(named.items()):
         colour, marker = _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)]
-        styles |= _draw_against_load(axes, kind, exact, simulated, colour, marker)
+        styles |= _draw_model(axes, kind, exact, simulated, colour, marker)
         if name:
             key = {"color": colour, "marker": marker if simulated else "", "markersize": 4}
             axes.plot([], [], label=_literal(name), **key)
     for label, style in styles.items():
         axes.plot([], [], color="0.3" if len(named) > 1 else _COLOURS[0], label=label, **style)
     axes.set_xlabel(r"load $\lambda/\lambda^*$")
-    axes.set_xlim(0 if grid[0] < 0.2 else None, 1)
+    axes.set_xlim(0 if lowest_load < 0.2 else None, 1)
     if kind == "response":
         axes.set(ylabel="mean response time", yscale="log")
     else:
@@ -98,7 +65,6 @@ def plot(
         )
         axes.axhline(0, color="0.5", linewidth=0.6)
     axes.legend(frameon=False, fontsize="small")
-    return axes.figure
 
 
 def figure_format(path: str | os.PathLike[str]) -> str:
@@ -120,27 +86,7 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
     write_file(path, content.getvalue())
 
 
-def _points(
-    model: Model, loads: list[float], simulate: bool, jobs: int | None, seed: int | None
-) -> tuple[Points, Points]:
-    assessor = Assessor(model, "auto", jobs, seed)
-    tasks = [(assessor, load) for load in loads] if assessor.queue else []
-    exact_count = len(tasks)
-    if not assessor.queue or (simulate and isinstance(model, Workload)):
-        assessor = Assessor(model, "simulate", jobs, seed) if assessor.queue else assessor
-        places = np.linspace(0, len(loads) - 1, _SIMULATED_POINTS).round().astype(int)
-        tasks += [(assessor, loads[i]) for i in dict.fromkeys(places)]
-    points = []
-    with progress("plotting", len(tasks), "loads") as advance:
-        for solver, load in tasks:
-            points.append(solver.figures(load=load))
-            advance(1)
-    for note in dict.fromkeys(assessor.warnings):
-        warnings.warn(f"at some load, {note}", SymmsjWarning, stacklevel=3)
-    return points[:exact_count], points[exact_count:]
-
-
-def _draw_against_load(
+def _draw_model(
     axes: Any, kind: str, exact: Points, simulated: Points, colour: str, marker: str
 ) -> dict[str, Any]:
     """Draw one model, and return the line styles used, by meaning."""
@@ -174,8 +120,7 @@ def _draw_against_load(
     return styles
 
 
-def _draw_delta(axes: Any, model: Model) -> None:
-    solved = solve_numeric(model)
+def draw_delta(axes: Any, solved: NumericSolution) -> None:
     if len(solved.states) > _MOST_BARS:
         raise LimitError(
             f"{len(solved.states):,} states are more than the {_MOST_BARS} that can be labelled; "

@@ -9,13 +9,13 @@ import sympy
 from symmsj.chains import equations
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import check_choice
-from symmsj.export.plain import PlainPrinter
-from symmsj.export.terms import Ordering
+from symmsj.model.ordering import Ordering
 from symmsj.model.parameters import Parameters
+from symmsj.model.printer import PlainPrinter
 from symmsj.symbolic.elimination import PER_STATE, PREDICTION
-from symmsj.symbolic.problem import Direction
-from symmsj.symbolic.solution import Solution
-from symmsj.symbolic.steps import Definitions, fresh_symbols, needed_by
+from symmsj.symbolic.forms.solution import Solution
+from symmsj.symbolic.number_types.recorded import Definitions, fresh_symbols, needed_by
+from symmsj.symbolic.planned_chain import Direction
 
 # Every part, in the order of the paper's Appendix C.2.
 TITLES = {

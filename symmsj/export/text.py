@@ -5,11 +5,12 @@ import textwrap
 import sympy
 
 from symmsj.chains.build import Model
-from symmsj.export.description import counted, describe
-from symmsj.export.plain import PlainPrinter, as_decimal
+from symmsj.errors import counted
+from symmsj.export.description import describe
 from symmsj.export.presentation import CAVEAT, TITLES, Equation, Presentation
-from symmsj.export.terms import Ordering
 from symmsj.model.durations import Duration
+from symmsj.model.ordering import Ordering
+from symmsj.model.printer import PlainPrinter, as_decimal
 from symmsj.symbolic.elimination import PREDICTION
 
 _WIDTH = 100

@@ -1,11 +1,13 @@
 """Notebook display for models."""
 
-import importlib
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 
 class Displayable:
-    """Jupyter looks for its hook on the object, while all typesetting lives in `export`."""
+    """Jupyter looks for its hook on the object. The package's root says what typesets it."""
+
+    typeset: ClassVar[Callable[[Any], str]]
 
     def _repr_latex_(self) -> str:
-        # Imported by name when a notebook asks: a model never needs `export` to work.
-        return importlib.import_module("symmsj.export.notebook").model_math(self)
+        return Displayable.typeset(self)

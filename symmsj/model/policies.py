@@ -13,7 +13,7 @@ from symmsj.model.conditions import checked
 from symmsj.model.expressions import Value, to_list, to_whole_number
 from symmsj.model.names import canonical_name, label
 from symmsj.model.parser import parse_call
-from symmsj.model.scheduling import Job, Servers
+from symmsj.model.rule_arguments import Job, Servers
 
 Rule: TypeAlias = Callable[[Sequence[Job], Servers], object]
 

@@ -12,14 +12,14 @@ from typing import Any
 import sympy
 
 from symmsj import limits
-from symmsj.export.plain import PlainPrinter
-from symmsj.export.terms import Ordering
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, to_expression
+from symmsj.model.ordering import Ordering
 from symmsj.model.parameters import Parameters
+from symmsj.model.printer import PlainPrinter
 from symmsj.paper.report import ERRATUM, FAILS, HOLDS, Finding, Report
 from symmsj.paper.settings import QUEUE_LENGTH, Case, cases_of
 from symmsj.progress import progress
-from symmsj.symbolic.rational import RationalFunction
+from symmsj.symbolic.number_types.rational import RationalFunction
 from symmsj.symbolic.shorten import Shortener, make_field
 
 

@@ -16,7 +16,7 @@ from flint import fmpq, fmpq_mpoly, fmpz_mpoly
 
 from symmsj.model.expressions import rational
 from symmsj.model.parameters import Parameters
-from symmsj.symbolic.rational import Field, RationalFunction
+from symmsj.symbolic.number_types.rational import Field, RationalFunction
 from symmsj.symbolic.spelling import Speller
 
 # Searching costs about 0.1 ms a term. Past these sizes nobody reads the formula term by term.

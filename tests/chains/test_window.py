@@ -9,7 +9,7 @@ import sympy
 import symmsj as sm
 from symmsj.chains.explore import saturated_graph
 from symmsj.chains.window import WindowDynamics
-from symmsj.model.scheduler import Scheduler
+from symmsj.model.rule_runner import RuleRunner
 from tests.support import K2, RUNNING, example, same, symbolic, workload
 
 mu_1, mu_2, p_1, p_2 = K2.symbols
@@ -59,7 +59,7 @@ def test_max_packing_takes_the_best_subset_and_the_oldest_on_ties(seed):
     needs = [generator.randint(1, 7) for _ in range(6)]
     subsets = itertools.product((1, 0), repeat=6)
     total, best = max((t, s) for s in subsets if (t := sum(itertools.compress(needs, s))) <= 7)
-    placements, _ = Scheduler(model).decide([(need - 1, 0, None) for need in needs], 0)
+    placements, _ = RuleRunner(model).decide([(need - 1, 0, None) for need in needs], 0)
     assert [p.position for p in placements] == list(itertools.compress(range(6), best)), total
 
 

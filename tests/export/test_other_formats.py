@@ -6,8 +6,8 @@ import pytest
 import sympy
 
 import symmsj as sm
-from symmsj.export.files import write_file
 from symmsj.export.plots import save_figure
+from symmsj.files.writing import write_file
 from tests.support import (
     EXAMPLES,
     K2,

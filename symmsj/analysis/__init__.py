@@ -1,0 +1,1 @@
+"""What compares or chooses among the solvers: check, evaluate, sweep and plot."""

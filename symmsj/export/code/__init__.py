@@ -1,0 +1,1 @@
+"""Formulas as programs. One file for each language."""

@@ -1,0 +1,171 @@
+"""A derivation as one Python function that needs only the standard library.
+
+In floats a long formula overflows or cancels. So a single fraction is evaluated in exact
+fractions, and steps in decimals with as many digits as their range calls for.
+"""
+
+import keyword
+import random
+import textwrap
+from collections.abc import Iterable
+
+import sympy
+
+from symmsj.export.presentation import CAVEAT, Presentation
+from symmsj.model.ordering import Ordering, Term
+from symmsj.model.parameters import Parameters
+from symmsj.model.printer import PlainPrinter
+from symmsj.symbolic.forms.solution import Solution
+
+# Python's compiler recurses once for each term of a sum, and refuses very long decimal literals.
+_LONGEST_SUM = 50
+_LONGEST_DECIMAL_BITS = 2_000
+
+_RESERVED_TEXT = (
+    "formulas solve number decimal threshold delta_departure result point inside digits spread "
+    "ValueError ArithmeticError str float int sum abs max zip locals isinstance gap __debug__"
+)
+_CHECKS = {"positive": "{} > 0", "nonnegative": "{} >= 0", "probability": "0 <= {} <= 1"}
+
+_IN_DECIMALS = """\
+point, digits, spread = [{point}], 0, 0
+while digits < 60 + 2 * spread:
+    digits = 100 + 2 * spread
+    with decimal.localcontext(decimal.Context(digits)):
+        try:
+            threshold, delta_departure, spread = solve(*point)
+        except ArithmeticError:
+            # A step is 0/0 on the edge of the range. Take the limit from inside.
+            inside = zip(point, [{inside}])
+            inside = (x + (y - x) / 10**40 for x, y in inside)
+            threshold, delta_departure, spread = solve(*inside)"""
+
+_ENDING = """\
+result = {"threshold": float(threshold), "delta_departure": float(delta_departure)}
+if arrival_rate is not None:
+    if not arrival_rate >= 0:
+        raise ValueError("arrival_rate must be 0 or more")
+    gap = threshold - number(str(arrival_rate))
+    result["predicted_response_time"] = (
+        float((1 + delta_departure) / gap) if gap > threshold / 10**35 else float("inf")
+    )
+return result"""
+
+
+class _PythonPrinter(PlainPrinter):
+    def exact(self, formula: sympy.Expr) -> str:
+        """Never a plain int, which would turn a later division into a float."""
+        return f"number({self(formula)})" if formula.is_Integer else self(formula)
+
+    def _sum(self, terms: list[Term]) -> str:
+        if len(terms) <= _LONGEST_SUM:
+            return super()._sum(terms)
+        return "sum([" + ", ".join(PlainPrinter._sum(self, [term]) for term in terms) + "])"
+
+    def _integer(self, number: int, is_alone: bool) -> str:
+        text = str(number) if number.bit_length() <= _LONGEST_DECIMAL_BITS else hex(number)
+        return f"number({text})" if is_alone else text
+
+
+def python_function(solution: Solution) -> str:
+    parameters = solution.problem.parameters
+    shown = Presentation(parameters)
+    for quantity in ("threshold", "delta_departure"):
+        shown.sections[quantity] = [(sympy.Symbol(quantity), solution.formulas(quantity)[0])]
+    shown.define(solution.definitions, list(shown.sections))
+    names = _identifiers(parameters.symbols)
+    show = _PythonPrinter(
+        Ordering(parameters.probability_names, (n for n, _ in shown.definitions)), names, "**"
+    )
+
+    def assign(name: str, formula: sympy.Expr) -> str:
+        text = show.exact(formula)
+        if len(name) + len(text) < 85:
+            return f"{name} = {text}"
+        lines = textwrap.wrap(text, 88, break_long_words=False, break_on_hyphens=False)
+        return "\n    ".join([f"{name} = (", *lines]) + "\n)"
+
+    free = [name for name in parameters.symbols if name not in parameters.dependents]
+    formulas = [assign(name.name, formula) for name, formula in shown.definitions]
+    formulas += [assign(quantity, section[0][1]) for quantity, section in shown.sections.items()]
+    if shown.has_steps:
+        inside = parameters.sample(random.Random(0))
+        body = [
+            *(assign(names[name], formula) for name, formula in parameters.dependents.items()),
+            *formulas,
+            "spread = max(abs(x.adjusted()) for x in locals().values() "
+            "if isinstance(x, number) and x)",
+            "return threshold, delta_departure, spread",
+        ]
+        point = ", ".join(names[name] for name in free)
+        loop = _IN_DECIMALS.format(
+            point=point, inside=", ".join(show(inside[name]) for name in free)
+        )
+        formulas = ["", f"def solve({point}):", _indented(body), "", loop]
+    imports = (
+        "import decimal\n\nnumber = decimal.Decimal"
+        if shown.has_steps
+        else "from fractions import Fraction as number\n"
+    )
+    arguments = [names[n] for n in free] + [f"{names[n]}=None" for n in parameters.dependents]
+    docstring = (
+        '"""The stability threshold, Delta(Y_d) and the predicted response time, as floats.\n\n'
+        f'{CAVEAT}\nArguments are single numbers. Generated by symmsj.\n"""'
+    )
+    header = f"def formulas(*, {', '.join([*arguments, 'arrival_rate=None'])}):"
+    lines = [
+        docstring,
+        imports,
+        *_reading(parameters, names, show, shown.has_steps),
+        *formulas,
+        _ENDING,
+    ]
+    return f"{header}\n{_indented(lines)}\n"
+
+
+def _reading(
+    parameters: Parameters, names: dict[str, str], show: _PythonPrinter, in_decimals: bool
+) -> list[str]:
+    """Lines that make the arguments exact, infer a probability, and refuse what is out of range."""
+    exact = "number(str(float({})))" if in_decimals else "number(str({}))"
+    lines = [
+        f"{names[n]} = {exact.format(names[n])}"
+        for n in parameters.symbols
+        if n not in parameters.dependents
+    ]
+    for name, formula in parameters.dependents.items():
+        lines += [
+            f"if {names[name]} is not None and abs({exact.format(names[name])} - "
+            f"({show(formula)})) > 1e-9:",
+            f"    raise ValueError({f'{names[name]} must equal {PlainPrinter()(formula)}'!r})",
+            f"{names[name]} = {show.exact(formula)}",
+        ]
+        if len(formula.free_symbols) > 1:
+            lines += [f"if -1e-9 < {names[name]} < 0:", f"    {names[name]} = number(0)"]
+    checks = {
+        _CHECKS[c.kind].format(show(c.expression)): _CHECKS[c.kind].format(
+            PlainPrinter()(c.expression)
+        )
+        for c in parameters.conditions
+    }
+    for code, wording in checks.items():
+        lines += [f"if not {code}:", f"    raise ValueError({f'it must hold that {wording}'!r})"]
+    return lines
+
+
+def _identifiers(parameter_names: Iterable[str]) -> dict[str, str]:
+    """A name that Python or the function itself uses gets a trailing underscore."""
+    wanted = list(parameter_names)
+    reserved = {*keyword.kwlist, *_RESERVED_TEXT.split()}
+    names: dict[str, str] = {}
+    for name in wanted:
+        identifier = name
+        while identifier in reserved or (identifier != name and identifier in wanted):
+            identifier += "_"
+        names[name] = identifier
+        reserved.add(identifier)
+    return names
+
+
+def _indented(lines: Iterable[str]) -> str:
+    return textwrap.indent("\n".join(lines), "    ")

@@ -1,0 +1,1 @@
+"""LaTeX: fragments, documents and notebook display."""

@@ -1,0 +1,120 @@
+"""A whole worked derivation as a LaTeX document, in the order of the paper's Appendix C.2."""
+
+from symmsj.chains.process import ServiceProcess
+from symmsj.errors import counted
+from symmsj.export.description import describe
+from symmsj.export.latex.diagram import state_diagram
+from symmsj.export.latex.fragment import Page, prediction_display, ragged
+from symmsj.export.presentation import CAVEAT, RESULTS, TITLES, Presentation
+from symmsj.symbolic.elimination import PREDICTION
+
+# Within the 469 pt that one-inch margins leave on letter paper.
+DOCUMENT_WIDTH = 450.0
+
+PAPER = (
+    "I.~Grosof, Y.~Hong, M.~Harchol-Balter and A.~Scheller-Wolf, \\emph{The RESET and MARC "
+    "Techniques, with Application to Multiserver-Job Analysis} (2023)"
+)
+
+_INTRODUCTIONS = {
+    "transitions": r"Let $\mu_{y,y',a}$ be the rate from $y$ to $y'$ with $a$ completions. "
+    "A dot in place of an index sums over it.",
+    "generator": "The entries that are not zero are:",
+    "balance_equations": "In steady state the flow out of each state equals the flow into it.",
+    "stationary": "The balance equations give the share of time in each state.",
+    "threshold": r"The queue is stable for arrival rates $\lambda$ below the completion rate "
+    r"$\lambda^* = \sum_y \Pr(Y = y)\, \mu_{y,\cdot,1}$.",
+    "departure": "Just after a completion, the state has the distribution "
+    r"$\Pr(Y_d = y') = \sum_y \Pr(Y = y)\, \mu_{y,y',1} / \lambda^*$.",
+    "delta_recurrence": r"$\Delta(y)$ is how many more jobs complete, in the long run, "
+    "from a start in $y$ than from a start in steady state. Condition on the first transition; "
+    "the last equation fixes the additive constant.",
+    "delta": "The recurrence has one solution.",
+    "delta_departure": r"Averaging $\Delta(y)$ over $Y_d$ gives:",
+    PREDICTION: r"With Poisson arrivals at rate $\lambda < \lambda^*$, the mean response time is",
+}
+
+
+def wrap_document(title: str, body: list[str], packages: str = "") -> str:
+    return "\n".join(
+        [
+            r"\documentclass{article}",
+            r"\usepackage[margin=1in]{geometry}",
+            r"\usepackage{amsmath}",
+            *([packages] if packages else []),
+            r"\allowdisplaybreaks",
+            r"\setlength{\parindent}{0pt}",
+            r"\setlength{\emergencystretch}{4em}",
+            r"\begin{document}",
+            rf"\begin{{center}}\Large {title}\end{{center}}",
+            *body,
+            r"\end{document}",
+            "",
+        ]
+    )
+
+
+def section(title: str) -> str:
+    return f"\n\\subsection*{{{title}}}"
+
+
+def document(shown: Presentation, process: ServiceProcess) -> str:
+    page = Page(shown, DOCUMENT_WIDTH)
+    heading, *details = describe(process, page)
+    body = [f"Derived by symmsj, with the method of {PAPER}.", section("Model")]
+    lines = [heading + (":" if details else "."), *(rf"\quad {detail}" for detail in details)]
+    body.append(ragged(" \\\\\n".join(lines)))
+    body += [section("States"), ragged(f"{_about_states(process)} {page.state_list()}.")]
+    diagram = state_diagram(process, page) if "transitions" in shown.sections else None
+    unwritten = list(shown.definitions)
+    for part, equations in shown.sections.items():
+        if part == "generator" and "transitions" in shown.sections:
+            continue
+        if part in RESULTS and unwritten:
+            title = "Steps" if shown.has_steps else "Named factors"
+            body += [
+                section(title),
+                "The results below are written in terms of:",
+                page.display(unwritten),
+            ]
+            unwritten = []
+        body += [section(TITLES[part]), _INTRODUCTIONS[part]]
+        body += [prediction_display(), CAVEAT] if part == PREDICTION else [page.display(equations)]
+        if part == "transitions" and diagram:
+            key = "A solid arrow completes a job" + (
+                "; a dashed one does not." if "dashed" in diagram else "."
+            )
+            picture = f"\\begin{{center}}\n{diagram}\n\n\\nopagebreak\\small {key}\n\\end{{center}}"
+            body.append(f"\\ifdefined\\tikzpicture\n{picture}\n\\fi")
+    tikz = (
+        r"\IfFileExists{tikz.sty}{\usepackage{tikz}}{} % for the state diagram only"
+        if diagram
+        else ""
+    )
+    return wrap_document("Mean response time in closed form", body, tikz)
+
+
+def _about_states(process: ServiceProcess) -> str:
+    count, workload = counted(len(process.states), "state"), process.workload
+    if workload is None:
+        return f"The service process has {count}:"
+    if process.lists_jobs_in_order:
+        meaning = (
+            "A state lists the oldest jobs by class, in order of arrival. States that behave "
+            "alike may be merged."
+        )
+    else:
+        meaning = (
+            "A state lists the jobs in service by class, then the need of the job that is "
+            "blocked, if any."
+        )
+    marks = {
+        ":": "A phase follows a colon.",
+        "^": "A power counts equal jobs.",
+        "@": "The pool follows @.",
+        "*": "A star marks a paused job that still holds its servers.",
+        "|": "The state of the servers follows the bar.",
+    }
+    notes = [note for mark, note in marks.items() if any(mark in state for state in process.states)]
+    opening = "In the saturated system there is always another job waiting."
+    return " ".join([opening, meaning, *notes, f"It has {count}:"])

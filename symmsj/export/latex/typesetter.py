@@ -1,0 +1,221 @@
+"""Expressions as LaTeX that fits the line. It needs amsmath only.
+
+A formula becomes chunks, each as large as a line allows, and lines are filled with chunks. So a
+term is split only if it cannot stand on a line of its own. No \\left or \\right is used, since
+those cannot span lines.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import sympy
+
+from symmsj.export.latex.names import SCRIPT, Box, joined, name_box
+from symmsj.model.ordering import Ordering, Power, Term
+from symmsj.model.printer import as_decimal
+
+_DIGIT, _SIGN, _RELATION, _INDENT, _THIN_SPACE = 5.0, 12.3, 13.4, 10.0, 1.7
+_DIGITS_PER_CHUNK = 10
+# amsmath reads a whole display into memory, twice.
+_LINES_PER_DISPLAY = 300
+# Parentheses around something of height 0, 1 and 2.
+_PARENTHESES = [("(", ")", 3.9), (r"\bigl(", r"\bigr)", 4.6), (r"\biggl(", r"\biggr)", 7.4)]
+
+
+class Chunk(NamedTuple):
+    box: Box
+    opener: str = ""
+    """What goes before it if it starts a line."""
+    starts_line: bool = False
+
+
+class Typesetter:
+    def __init__(self, ordering: Ordering, names: Mapping[str, Box], line_width: float) -> None:
+        self._ordering, self._names, self.line_width = ordering, names, line_width
+
+    def box(self, expression: sympy.Expr) -> Box:
+        """The whole expression on one line."""
+        terms = self._ordering.terms(expression)
+        return joined(*(joined(_sign(t, i), self._term(t)) for i, t in enumerate(terms)))
+
+    def inline(self, expression: sympy.Expr) -> str:
+        """For use between dollar signs, in a ragged-right paragraph."""
+        if (box := self.box(expression)).width <= self.line_width / 2:
+            return box.tex
+        chunks = self._chunks(expression, self.line_width / 2)
+        return r"\allowbreak ".join(chunk.box.tex for chunk in chunks)
+
+    def display(self, equations: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> str:
+        lines = self.lines(equations)
+        parts = (
+            lines[i : i + _LINES_PER_DISPLAY] for i in range(0, len(lines), _LINES_PER_DISPLAY)
+        )
+        return "\n".join(
+            "\\begin{align*}\n" + " \\\\\n".join(part) + "\n\\end{align*}" for part in parts
+        )
+
+    def lines(self, equations: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> list[str]:
+        """Rows to align: at the equals signs if the left sides are short, else flush left."""
+        lefts = [self.box(left) for left, _ in equations]
+        margin = max((left.width for left in lefts), default=0)
+        is_aligned = margin <= 0.35 * self.line_width
+        room = self.line_width - (margin if is_aligned else 0) - _RELATION - _INDENT
+        lines = []
+        for (left, right), left_box in zip(equations, lefts, strict=True):
+            first, *rest = self._chunks(right, room - _SIGN)
+            chunks = [
+                Chunk(joined(Box("= " if is_aligned else " = ", _RELATION), first.box)),
+                *rest,
+                *_decimal(right),
+            ]
+            if not is_aligned:
+                chunks = self._chunks(left, room - _SIGN) + chunks
+            head, *tail = _filled(chunks, room + _RELATION)
+            lines.append(f"{left_box.tex} &{head}" if is_aligned else f"&{head}")
+            lines += [rf"&\quad {line}" for line in tail]
+        return lines
+
+    def _power(self, power: Power) -> Box:
+        base, exponent = power
+        if base.is_Symbol:
+            box = self._names.get(base.name) or name_box(base.name)
+            if exponent != 1 and "^" in box.tex:
+                box = _parenthesized(box)
+        else:
+            box = _parenthesized(self.box(base))
+        if exponent == 1:
+            return box
+        raised = joined(box, _exponent(exponent))
+        # An exponent stands over a subscript, which is at least one digit wide.
+        has_subscript = "_{" in box.tex and box.tex.endswith("}")
+        return raised._replace(width=raised.width - 3.5 * has_subscript)
+
+    def _product(self, number: int, powers: list[Power], is_bare: bool = False) -> Box:
+        if is_bare and number == 1 and len(powers) == 1 and powers[0][1] == 1:
+            return self.box(powers[0][0])
+        boxes = [_integer(number)] if number != 1 or not powers else []
+        for box in map(self._power, powers):
+            if boxes:
+                # A word needs room, or it runs into its neighbours.
+                has_word = any(
+                    b.tex.startswith((r"\mathrm", r"\text", r"\Pr", r"\Delta"))
+                    for b in (box, boxes[-1])
+                )
+                boxes.append(Box(r"\, ", _THIN_SPACE) if has_word else Box(" ", 0))
+            boxes.append(box)
+        return joined(*boxes)
+
+    def _term(self, term: Term) -> Box:
+        if term.bottom == 1 and not term.below:
+            return self._product(term.top, term.above)
+        top = self._product(term.top, term.above, is_bare=True)
+        if top.height == 2 and term.above[-1][0].is_Add:
+            # Fractions inside a numerator would shrink, so their sum stands beside the fraction.
+            return joined(
+                self._term(term._replace(above=term.above[:-1])), self._power(term.above[-1])
+            )
+        bottom = self._product(term.bottom, term.below, is_bare=True)
+        return Box(
+            rf"\frac{{{top.tex}}}{{{bottom.tex}}}",
+            max(top.width, bottom.width) + 2.4 + 2 * _THIN_SPACE,
+            2,
+        )
+
+    def _chunks(self, expression: sympy.Expr, room: float) -> list[Chunk]:
+        chunks: list[Chunk] = []
+        follows_split = False
+        for position, term in enumerate(self._ordering.terms(expression)):
+            box = self._term(term)
+            fits = box.width + _SIGN <= room
+            first, *rest = [Chunk(box)] if fits else self._split(term, room - _SIGN)
+            # A term that takes several lines has them to itself, so the eye can find its ends.
+            starts_line = bool(position) and (follows_split or not fits)
+            chunks += [Chunk(joined(_sign(term, position), first.box), "", starts_line), *rest]
+            follows_split = not fits
+        return chunks
+
+    def _split(self, term: Term, room: float) -> list[Chunk]:
+        """A short fraction, times each factor that did not fit in it."""
+        short = term._replace(top=1, above=[], bottom=1, below=[])
+        factors: list[list[Chunk]] = []
+        for field, number, exponent in (("top", term.top, 1), ("bottom", term.bottom, -1)):
+            if _integer(number).width <= room / 2:
+                short = short._replace(**{field: number})  # type: ignore[arg-type]
+            else:
+                factors.append(_enclosed(list(_digits(number)), exponent))
+        for powers, kept, sign in ((term.above, short.above, 1), (term.below, short.below, -1)):
+            for base, exponent in powers:
+                kept.append((base, exponent))
+                if self._term(short).width > 0.6 * room:
+                    kept.pop()
+                    # The margin leaves room for the parentheses and the exponent.
+                    inner = (
+                        self._chunks(base, room - 30) if base.is_Add else [Chunk(self.box(base))]
+                    )
+                    factors.append(_enclosed(inner, sign * exponent))
+        chunks = [] if (box := self._term(short)).tex == "1" else [Chunk(box)]
+        for first, *rest in factors:
+            chunks += [Chunk(joined(Box(" ", _THIN_SPACE), first.box), r"\times"), *rest]
+        return chunks
+
+
+def _sign(term: Term, position: int) -> Box:
+    if position:
+        return Box(" - " if term.is_negative else " + ", _SIGN)
+    return Box("-", 7.8) if term.is_negative else Box("", 0)
+
+
+def _integer(number: int) -> Box:
+    return Box(str(number), _DIGIT * len(str(number)))
+
+
+def _decimal(formula: sympy.Expr) -> list[Chunk]:
+    """The value of a fraction that cannot be read at a glance."""
+    if not formula.is_Rational or formula.q < 10:
+        return []
+    text, is_exact = as_decimal(formula, 6)
+    digits, _, exponent = text.partition("e")
+    tex = (" = " if is_exact else r" \approx ") + digits
+    box = Box(tex, _RELATION + 3 + _DIGIT * len(digits))
+    if exponent:
+        box = joined(box, Box(r" \times 10", _SIGN + 2 * _DIGIT), _exponent(int(exponent)))
+    return [Chunk(box)]
+
+
+def _digits(number: int) -> Iterator[Chunk]:
+    """An integer longer than a line. A hooked arrow marks where its digits go on."""
+    digits = str(number)
+    for start in range(0, len(digits), _DIGITS_PER_CHUNK):
+        part = digits[start : start + _DIGITS_PER_CHUNK]
+        yield Chunk(Box(part, _DIGIT * len(part)), r"{\hookrightarrow}")
+
+
+def _exponent(exponent: int) -> Box:
+    return Box(
+        f"^{{{exponent}}}", SCRIPT * _DIGIT * len(str(exponent)) + (3 if exponent < 0 else 0.5)
+    )
+
+
+def _parenthesized(box: Box) -> Box:
+    left, right, width = _PARENTHESES[box.height]
+    return Box(left + box.tex + right, box.width + 2 * width, max(box.height, 1))
+
+
+def _enclosed(chunks: list[Chunk], exponent: int) -> list[Chunk]:
+    left, right, width = _PARENTHESES[max(1, *(chunk.box.height for chunk in chunks))]
+    closing = Box(right, width) if exponent == 1 else joined(Box(right, width), _exponent(exponent))
+    chunks[0] = chunks[0]._replace(box=joined(Box(left, width, 1), chunks[0].box))
+    chunks[-1] = chunks[-1]._replace(box=joined(chunks[-1].box, closing))
+    return chunks
+
+
+def _filled(chunks: Iterable[Chunk], room: float) -> list[str]:
+    lines, used = [""], 0.0
+    for box, opener, starts_line in chunks:
+        if lines[-1] and (starts_line or used + box.width > room):
+            lines.append(opener + (box.tex if opener else box.tex.lstrip()))
+            used = box.width + (_SIGN if opener else 0)
+        else:
+            lines[-1] += box.tex
+            used += box.width
+    return lines

@@ -1,0 +1,202 @@
+"""Class tables: CSV, TSV, or one (need, probability, duration) to a line."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+import sympy
+
+from symmsj.errors import InvalidInputError, located, shown
+from symmsj.files.numbers import NumberStyle
+from symmsj.files.reading import key_of
+from symmsj.model.conditions import checked
+from symmsj.model.durations import Duration, Exp, to_duration
+from symmsj.model.job_class import JobClass
+from symmsj.model.workload import Workload
+
+Rows = list[tuple[int, list[str]]]
+
+_TIME = "(duration|runtime|servicetime|time|elapsed)"
+_SERVER = "(server|cpu|core|node|processor|proc)"
+_HEADERS = {
+    "need": f"({_SERVER}s?)?need(s|ed)?|(num|n|numberof)?{_SERVER}s",
+    "probability": "probability|prob|p|fraction|share|proportion|percent|percentage",
+    "count": "(job)?count|(num|numberof)?jobs|frequency|weight",
+    "arrival rate": "arrivalrate|lambda|λ",
+    "duration": f"{_TIME}|(duration)?distribution",
+    "rate": "(service|completion)?rate|mu|μ",
+    "mean": f"(mean|average|avg){_TIME}?|{_TIME}mean",
+    "name": "(class|job)?name|(job)?class|label",
+}
+_SHARES, _TIMES = ("probability", "count", "arrival rate"), ("duration", "rate", "mean")
+_NO_HEADER = ["need", "probability", "duration"]
+_BRACKETS = re.compile(r"[(\[].*?[)\]]")
+_TOTALS = ("total", "totals", "grandtotal", "sum")
+# Programs write these for a missing number, and the parser would take them for symbols.
+_NO_VALUE = re.compile(r"|n/?a|null|none|[-+]?(nan|inf|infinity)", re.IGNORECASE)
+
+
+def read_table(text: str, servers: int | None, durations: str | None) -> Workload:
+    """`durations` says whether a plain number is a "rate" or a "mean", if no header does."""
+    (header_line, header), *rows = _rows(text)
+    with located(f"line {header_line}"):
+        columns = _columns(header)
+        share, time = _one_of(_SHARES, columns), _one_of(_TIMES, columns)
+        if time != "duration" and durations not in (None, time):
+            raise InvalidInputError(
+                f"the header says {time}, but the option says {durations}; drop the option"
+            )
+    if not rows:
+        raise InvalidInputError(
+            f"there is no row below the header on line {header_line}; add one for each class"
+        )
+    width = max(i for i, cell in enumerate(header) if cell) + 1
+    style = NumberStyle(
+        (cell for _, row in rows for i, cell in enumerate(row) if i in columns.values()),
+        expects_points=";" not in text.split("\n")[header_line - 1],
+    )
+    is_percent = share == "probability" and bool(
+        re.search("%|percent", header[columns[share]], re.IGNORECASE)
+    )
+    found = []
+    for number, row in rows:
+        with located(f"line {number}"):
+            cells = _cells(row, width, columns)
+            amount = checked(share, style.plain(cells[share]), "nonnegative")
+            amount /= 100 if is_percent and "%" not in cells[share] and amount.is_Rational else 1
+            duration = _duration(cells[time], durations if time == "duration" else time, style)
+            found.append(
+                (number, style.plain(cells["need"]), amount, duration, cells.get("name") or None)
+            )
+    total = (
+        sympy.S.One
+        if share == "probability"
+        else sympy.Add(*(amount for _, _, amount, _, _ in found))
+    )
+    if total == 0:
+        raise InvalidInputError(f"every {share} is 0; give one that is positive")
+    classes = []
+    for number, need, amount, duration, name in found:
+        with located(f"line {number}"):
+            classes.append(JobClass(need, amount / total, duration, name))
+    if servers is None:
+        raise InvalidInputError(
+            "a class table does not say how many servers there are; give -k (servers=)"
+        )
+    return Workload(servers, classes)
+
+
+def _cells(row: list[str], width: int, columns: dict[str, int]) -> dict[str, str]:
+    """A row's cells by role, if it describes a class."""
+    if any(row[width:]):
+        raise InvalidInputError(
+            f"it has more than the {width} columns of the header; "
+            "put a cell that holds the separator in quotes"
+        )
+    if key_of(row[0]) in _TOTALS:
+        raise InvalidInputError(f"{shown(row[0])} marks a row of totals and no class; remove it")
+    cells = {role: " ".join(row[i].split()) if i < len(row) else "" for role, i in columns.items()}
+    for role, cell in cells.items():
+        if role != "name" and _NO_VALUE.fullmatch(cell):
+            found = shown(cell) if cell else "empty"
+            raise InvalidInputError(f"the {role} is {found}; fill it in, or remove the row")
+    return cells
+
+
+def _duration(cell: str, meaning: str | None, style: NumberStyle) -> Duration:
+    if re.match(r"[^\W\d]\w*\s*\(", cell):
+        return to_duration(style.duration(cell))
+    if meaning is None:
+        raise InvalidInputError(
+            f"{shown(cell)} could be a rate or a mean duration; head its column 'rate' or 'mean', "
+            "or give --durations rate or --durations mean"
+        )
+    value = checked(meaning, style.plain(cell), "positive")
+    return Exp(value if meaning == "rate" else 1 / value)
+
+
+def _role(header: str) -> str | None:
+    # A unit in brackets, as in "mean (s)", is not part of the name.
+    role = _role_named(_BRACKETS.sub("", header))
+    if role not in _TIMES:
+        return role
+    # But "duration (rate)" says which it is, and "mean (rate)" leaves that to the option.
+    meanings = {role, *map(_role_named, _BRACKETS.findall(header))} & {"rate", "mean"}
+    return meanings.pop() if len(meanings) == 1 else "duration"
+
+
+def _role_named(name: str) -> str | None:
+    key = key_of(name)
+    return next((role for role, pattern in _HEADERS.items() if re.fullmatch(pattern, key)), None)
+
+
+def _columns(header: list[str]) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for i, cell in enumerate(header):
+        if (role := _role(cell)) in columns and role != "name":
+            raise InvalidInputError(
+                f"{shown(header[columns[role]])} and {shown(cell)} both give the {role}; keep one"
+            )
+        if role:
+            columns.setdefault(role, i)
+    return columns
+
+
+def _one_of(roles: tuple[str, ...], columns: dict[str, int]) -> str:
+    present = [role for role in roles if role in columns]
+    if len(present) != 1:
+        problem = (
+            f"columns give both {present[0]} and {present[1]}" if present else "a column is missing"
+        )
+        raise InvalidInputError(
+            f"{problem}; head exactly one column {' or '.join(map(repr, roles))}"
+        )
+    return present[0]
+
+
+def _rows(text: str) -> Rows:
+    """The header and the rows below it. Titles, comments and empty rows are dropped."""
+    options = [list(_split(text, delimiter)) for delimiter in "\t;,|"]
+    headed = [
+        (-len(roles - {None}), rows[i][0], rows[i:])
+        for rows in options
+        for i in range(min(len(rows), 50))
+        if "need" in (roles := set(map(_role, rows[i][1]))) and len(rows[i][1]) > 1
+    ]
+    if headed:
+        return min(headed, key=lambda option: option[:2])[2]
+    unwrapped = re.sub(r'(?m)^[ \t]*("?)\((.*)\)("?)[ \t]*,?[ \t]*$', r"\1\2\3", text)
+    for delimiter in "\t;, ":
+        rows = list(_split(unwrapped, delimiter))
+        first = next((i for i, (_, row) in enumerate(rows) if row[0].isdigit()), None)
+        # Several cells above the first row are a header that we do not know, and not a title.
+        is_titled = first is not None and all(
+            len(row) == 1 or delimiter == " " for _, row in rows[:first]
+        )
+        if (
+            is_titled
+            and len(rows[first or 0][1]) == len(_NO_HEADER)
+            and (delimiter != " " or not first)
+        ):
+            return [(rows[first or 0][0], _NO_HEADER), *rows[first:]]
+    raise InvalidInputError(
+        "found no table of classes; start one with a header such as need,probability,mean. "
+        "If this is a job log, use symmsj fit"
+    )
+
+
+def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    # Typographic quotes count as quotes only around a cell, so that they survive inside a name.
+    around_cell = r"(?m)(^|[\t;,|] *)[“„«]([^\n“”„«»]*)[”“»](?= *(?:[\t;,|]|$))"
+    text = re.sub(around_cell, lambda found: f'{found[1]}"{found[2]}"', text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not (cells[0].startswith("#") and len(cells) == 1):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InvalidInputError(f"line {reader.line_num}: {error}; check its quotes") from None

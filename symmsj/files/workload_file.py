@@ -1,0 +1,266 @@
+"""Workload files, read and written. docs/workloads.md describes the format."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import sympy
+
+from symmsj.chains.build import Model
+from symmsj.chains.process import ServiceProcess
+from symmsj.errors import InvalidInputError, located, shown, unknown_name
+from symmsj.files.numbers import NumberStyle
+from symmsj.files.reading import key_of
+from symmsj.model.cluster import Environment, Mode, Pool
+from symmsj.model.expressions import to_whole_number
+from symmsj.model.job_class import JobClass
+from symmsj.model.ordering import Ordering
+from symmsj.model.policies import FCFS
+from symmsj.model.printer import PlainPrinter
+from symmsj.model.workload import OPTIONAL_RATES, Workload
+
+Item = TypeVar("Item")
+
+FORMAT_VERSION = 1
+
+KEYS = (
+    "format_version",
+    "servers",
+    "policy",
+    *OPTIONAL_RATES,
+    "class",
+    "pool",
+    "mode",
+    "switch",
+    "transition",
+)
+_NUMBER_KEYS = {"probability", "rate", "speed", *OPTIONAL_RATES}
+
+
+def to_model(data: Any, servers: int | None = None) -> Model:
+    """`servers` replaces the file's own."""
+    return _Reader(data).model(servers)
+
+
+class _Reader:
+    def __init__(self, data: Any) -> None:
+        self._style = NumberStyle(_strings(data))
+        self._top = self._table(data, (), KEYS)
+        self._names: list[str] = []
+
+    def model(self, servers: int | None) -> Model:
+        top = self._top
+        version = to_whole_number(top.pop("format_version", 1), "format_version")
+        if version > FORMAT_VERSION:
+            raise InvalidInputError(
+                f"format_version {version} is newer than this release reads; upgrade symmsj"
+            )
+        if "transition" in top:
+            for key in sorted(top.keys() - {"transition"}) + ["servers"] * (servers is not None):
+                raise InvalidInputError(
+                    f"[[transition]] describes a service process, which has no {key}; remove one"
+                )
+            return ServiceProcess(
+                self._each("transition", _row, ("from", "to", "rate", "completions"))
+            )
+        if "pool" in top and ("servers" in top or servers is not None):
+            raise InvalidInputError("there are both servers and [[pool]] tables; keep one of them")
+        pools = self._each("pool", self._pool, ("name", "servers"), ("speed",))
+        cluster = pools or (self._declared(top.get("servers")) if servers is None else servers)
+        if cluster is None:
+            raise InvalidInputError(
+                '"servers" is missing; add a line such as servers = 2 at the top'
+            )
+        classes = self._each(
+            "class", self._job_class, ("need", "probability", "duration"), ("name", "pools")
+        )
+        modes = self._each("mode", self._mode, ("name",), ("servers", "speed"))
+        switches = self._each("switch", _row, ("from", "to", "rate"))
+        return Workload(
+            cluster,
+            classes,
+            top.get("policy", "FCFS"),
+            environment=Environment(modes, switches) if modes or switches else None,
+            **{key: top.get(key) for key in OPTIONAL_RATES},
+        )
+
+    def _table(self, data: Any, required: Sequence[str], optional: Sequence[str]) -> dict[str, Any]:
+        if not isinstance(data, dict):
+            raise InvalidInputError(f"it is {shown(data)}; write a table of keys and values")
+        known, table = {key_of(key): key for key in (*required, *optional)}, {}
+        for written, value in data.items():
+            if (key := known.get(key_of(written))) is None:
+                if key_of(written) in map(key_of, KEYS):
+                    raise InvalidInputError(
+                        f"{written!r} belongs to the whole file; move it above the first [[table]]"
+                    )
+                raise unknown_name("key", written, known.values())
+            if key in table:
+                raise InvalidInputError(f"{key!r} is given twice; keep one spelling of it")
+            is_number = key in _NUMBER_KEYS and isinstance(value, str)
+            table[key] = self._style.plain(value) if is_number else value
+        for key in required:
+            if key not in table:
+                raise InvalidInputError(f"{key!r} is missing; add it")
+        return {key: table[key] for key in known.values() if key in table}
+
+    def _each(
+        self,
+        kind: str,
+        build: Callable[[dict[str, Any]], Item],
+        required: Sequence[str],
+        optional: Sequence[str] = (),
+    ) -> list[Item]:
+        tables, built = self._top.get(kind, []), []
+        for number, table in enumerate(tables if isinstance(tables, list) else [tables], 1):
+            with located(f"{kind} {number}"):
+                built.append(build(self._table(table, required, optional)))
+        return built
+
+    def _declared(self, servers: Any) -> Any:
+        if isinstance(servers, list):
+            raise InvalidInputError(
+                f"servers is {shown(servers)}; give a number, or use [[pool]] tables"
+            )
+        if isinstance(servers, dict):
+            servers = servers if not self._names else self._respelled(servers)
+            self._names += servers
+        return servers
+
+    def _respelled(self, value: Any) -> Any:
+        """Resources and pools as they were first declared, whatever the letter case of a key."""
+        if isinstance(value, list):
+            return [self._respelled(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        spelling = {key_of(name): name for name in self._names}
+        table = {
+            k if k in self._names else spelling.get(key_of(k), k): self._respelled(v)
+            for k, v in value.items()
+        }
+        if len(table) < len(value):
+            raise InvalidInputError(f"{shown(value)} gives a name twice; keep one spelling of it")
+        return table
+
+    def _pool(self, table: dict[str, Any]) -> Pool:
+        pool = Pool(**table | {"servers": self._declared(table["servers"])})
+        self._names.append(pool.name)
+        return pool
+
+    def _mode(self, table: dict[str, Any]) -> Mode:
+        return Mode(**table | {"servers": self._respelled(table.get("servers"))})
+
+    def _job_class(self, table: dict[str, Any]) -> JobClass:
+        if isinstance(table["duration"], str):
+            table["duration"] = self._style.duration(table["duration"])
+        return JobClass(**table | {"need": self._respelled(table["need"])})
+
+
+def _row(table: dict[str, Any]) -> Any:
+    return tuple(table.values())
+
+
+def _strings(data: Any) -> Iterator[str]:
+    pending = [data]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, str):
+            yield item
+        elif isinstance(item, dict | list):
+            pending += item.values() if isinstance(item, dict) else item
+
+
+def model_data(model: Model) -> dict[str, Any]:
+    """The tables of a workload file. With a policy in Python, only the chain can be stored."""
+    show = PlainPrinter(Ordering(model.parameters.probability_names)).value
+    if isinstance(model, ServiceProcess):
+        if model.workload is not None and model.workload.policy.is_built_in:
+            return model_data(model.workload)
+        # A process has no constraints, so each is solved into its rates.
+        solved = {model.parameters.symbols[n]: f for n, f in model.parameters.dependents.items()}
+        rows = [
+            {
+                "from": t.source,
+                "to": t.target,
+                "rate": show(t.rate.xreplace(solved)),
+                "completions": t.completions,
+            }
+            for t in model.transitions
+        ]
+        return {"transition": rows}
+    if not model.policy.is_built_in:
+        raise InvalidInputError(f"policy {model.policy} is Python code; store a built-in policy")
+    return _without_defaults(_workload_data(model, show))
+
+
+def _workload_data(workload: Workload, show: Callable[[sympy.Expr], str]) -> dict[str, Any]:
+    def speed(expression: sympy.Expr) -> str | None:
+        return None if expression == 1 else show(expression)
+
+    data: dict[str, Any] = {"policy": None if workload.policy == FCFS else str(workload.policy)}
+    if isinstance(workload.servers, tuple):
+        data["pool"] = [
+            {"name": p.name, "servers": p.servers, "speed": speed(p.speed)}
+            for p in workload.servers
+        ]
+    else:
+        data = {"servers": workload.servers} | data
+    data |= {
+        key: show(vars(workload)[key]) for key in OPTIONAL_RATES if vars(workload)[key] is not None
+    }
+    data["class"] = [
+        {
+            "name": c.name,
+            "need": c.need,
+            "probability": show(c.probability),
+            "duration": c.duration.written(show),
+            "pools": c.pools,
+        }
+        for c in workload.classes
+    ]
+    if environment := workload.environment:
+        data["mode"] = [
+            {"name": m.name, "servers": m.servers, "speed": speed(m.speed)}
+            for m in environment.modes
+        ]
+        data["switch"] = [
+            {"from": a, "to": b, "rate": show(rate)} for a, b, rate in environment.transitions
+        ]
+    return data
+
+
+def _without_defaults(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_defaults(item) for key, item in value.items() if item is not None}
+    return [*map(_without_defaults, value)] if isinstance(value, list | tuple) else value
+
+
+def model_toml(model: Model, comments: Iterable[str] = ()) -> str:
+    data = {"format_version": FORMAT_VERSION} | model_data(model)
+    lines = ["# " + "".join(c if c.isprintable() else " " for c in comment) for comment in comments]
+    lines += [
+        f"{key} = {_value(value)}" for key, value in data.items() if not isinstance(value, list)
+    ]
+    for key, tables in data.items():
+        for table in tables if isinstance(tables, list) else ():
+            lines += [
+                "",
+                f"[[{key}]]",
+                *(f"{name} = {_value(item)}" for name, item in table.items()),
+            ]
+    return "\n".join(lines) + "\n"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key) for key in value)
+        return (
+            "{ "
+            + ", ".join(f"{k} = {_value(v)}" for k, v in zip(keys, value.values(), strict=True))
+            + " }"
+        )
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    # For printable text and integers, JSON's spelling is also TOML's.
+    return json.dumps(value, ensure_ascii=False)

@@ -1,1 +1,0 @@
-"""From files to models: TOML, stored results, class tables and job traces."""

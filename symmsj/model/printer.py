@@ -1,0 +1,69 @@
+"""Expressions on one line of plain characters: for people, for JSON and for Python."""
+
+import decimal
+from collections.abc import Mapping
+
+import sympy
+
+from symmsj.model.ordering import Ordering, Power, Term
+
+
+def as_decimal(number: sympy.Rational, digits: int) -> tuple[str, bool]:
+    """A number of any size to some digits, and whether they are all of it.
+
+    >>> as_decimal(sympy.Rational(2, 3), 4), as_decimal(sympy.Rational(1, 10**400), 4)
+    (('0.6667', False), ('1e-400', True))
+    """
+    context = decimal.Context(digits)
+    value = context.divide(number.p, number.q)
+    return f"{value:g}", not context.flags[decimal.Inexact]
+
+
+class PlainPrinter:
+    """
+    >>> from symmsj.model.expressions import to_expression
+    >>> PlainPrinter()(to_expression("(mu_10 - mu_2)^2 / (2 * mu_2)"))
+    '(mu_10 - mu_2)^2/(2*mu_2)'
+    """
+
+    def __init__(
+        self,
+        ordering: Ordering | None = None,
+        names: Mapping[str, str] | None = None,
+        power: str = "^",
+    ) -> None:
+        self._ordering, self._names, self._power_sign = ordering or Ordering(), names or {}, power
+
+    def __call__(self, expression: sympy.Expr) -> str:
+        return self._sum(self._ordering.terms(expression))
+
+    def value(self, expression: sympy.Expr) -> str:
+        """One of a model's own values. A long fraction is shown as its decimal, if exact."""
+        if expression.is_Rational and expression.q >= 50:
+            text = repr(float(expression))
+            if text[-1].isdigit() and sympy.Rational(text) == expression:
+                return text
+        return self(expression)
+
+    def _sum(self, terms: list[Term]) -> str:
+        text = "".join((" - " if term.is_negative else " + ") + self._term(term) for term in terms)
+        return ("-" if terms[0].is_negative else "") + text[3:]
+
+    def _term(self, term: Term) -> str:
+        above = [self._power(power) for power in term.above]
+        below = [self._power(power) for power in term.below]
+        if term.top != 1 or not above:
+            above.insert(0, self._integer(term.top, is_alone=not above and term.bottom != 1))
+        if term.bottom != 1:
+            below.insert(0, self._integer(term.bottom, is_alone=False))
+        if not below:
+            return "*".join(above)
+        return "*".join(above) + "/" + (below[0] if len(below) == 1 else f"({'*'.join(below)})")
+
+    def _integer(self, number: int, is_alone: bool) -> str:
+        return str(number)
+
+    def _power(self, power: Power) -> str:
+        base, exponent = power
+        text = self._names.get(base.name, base.name) if base.is_Symbol else f"({self(base)})"
+        return text if exponent == 1 else f"{text}{self._power_sign}{exponent}"

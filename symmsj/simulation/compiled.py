@@ -1,0 +1,105 @@
+"""Plain FCFS, compiled with numba.
+
+Jobs start in order of arrival, so no queue is stored: a job starts once it has arrived, the job
+before it has started, and enough of the jobs in service have ended. Those are kept in a heap.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symmsj.errors import import_extra
+from symmsj.model.workload import Workload
+from symmsj.simulation.tables import draws_of
+
+numba = import_extra("numba", "simulate")
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(function, cache=True, nogil=True)
+    except RuntimeError:
+        # No folder is writable, as in a cluster's container, so each process compiles afresh.
+        return numba.njit(function, nogil=True)
+
+
+class CompiledRun:
+    def __init__(
+        self, workload: Workload, arrival_rate: float, seed: np.random.SeedSequence
+    ) -> None:
+        self._generator = np.random.Generator(np.random.SFC64(seed))
+        self._draws, self._mean_gap = draws_of(workload), 1 / arrival_rate
+        servers = workload.cluster.installed[0][0]
+        slots = servers // self._draws.need.min() + 1
+        self._ends, self._held = np.zeros(slots), np.zeros(slots, dtype=np.int64)
+        self._counts = np.array([0, servers])
+        self._arrival = np.zeros(1)
+
+    def advance(self, jobs: int) -> tuple[float, float, int]:
+        """The total response time of the next jobs, the time taken, and how many did not wait."""
+        state = (self._ends, self._held, self._counts, self._arrival)
+        return _advance(self._generator, jobs, self._mean_gap, *self._draws, *state)
+
+
+@_compiled
+def _advance(
+    generator: np.random.Generator,
+    jobs: int,
+    mean_gap: float,
+    first: np.ndarray,
+    cumulative: np.ndarray,
+    outcome: np.ndarray,
+    mean: np.ndarray,
+    need: np.ndarray,
+    ends: np.ndarray,
+    held: np.ndarray,
+    counts: np.ndarray,
+    last_arrival: np.ndarray,
+) -> tuple[float, float, int]:
+    size, free = counts[0], counts[1]
+    arrival, start, total, prompt = last_arrival[0], 0.0, 0.0, 0
+    for _ in range(jobs):
+        if mean_gap > 0:
+            arrival += mean_gap * generator.standard_exponential()
+        row, duration, wanted = len(mean), 0.0, 0
+        while True:
+            option = first[row]
+            if first[row + 1] - option > 1:
+                chance = generator.random()
+                while chance >= cumulative[option]:
+                    option += 1
+            row = outcome[option]
+            if row < 0:
+                break
+            duration += mean[row] * generator.standard_exponential()
+            wanted = need[row]
+
+        start = max(start, arrival)
+        while free < wanted:
+            start = max(start, ends[0])
+            free += held[0]
+            size -= 1
+            place, child = 0, 1
+            while child < size:
+                child += child + 1 < size and ends[child + 1] < ends[child]
+                if ends[size] <= ends[child]:
+                    break
+                ends[place], held[place] = ends[child], held[child]
+                place, child = child, 2 * child + 1
+            ends[place], held[place] = ends[size], held[size]
+
+        end, place = start + duration, size
+        while place > 0 and ends[(place - 1) >> 1] > end:
+            parent = (place - 1) >> 1
+            ends[place], held[place] = ends[parent], held[parent]
+            place = parent
+        ends[place], held[place] = end, wanted
+        size += 1
+        free -= wanted
+        total += start - arrival + duration
+        prompt += start == arrival
+    # The clock restarts at the last start, so that times keep their digits in a long run.
+    ends[:size] -= start
+    counts[0], counts[1], last_arrival[0] = size, free, arrival - start
+    return total, start, prompt

@@ -1,0 +1,1 @@
+"""The ways to write a solution down. One file for each form."""

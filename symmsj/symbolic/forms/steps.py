@@ -1,0 +1,44 @@
+"""Each formula as a list of steps, of polynomial size however large the fraction is."""
+
+from functools import cached_property
+from itertools import islice
+
+import sympy
+
+from symmsj.symbolic.elimination import PER_STATE, SOLVED, Elimination
+from symmsj.symbolic.forms.solution import Solution
+from symmsj.symbolic.number_types.recorded import Definitions, Recorder, write_out
+from symmsj.symbolic.planned_chain import Direction, Request
+
+
+class StepsSolution(Solution):
+    form = "steps"
+
+    @cached_property
+    def _written(self) -> tuple[Definitions, dict[str, list[sympy.Expr]]]:
+        recorder, graph = Recorder(self.problem.parameters), self.problem.graph
+        weights = [recorder.given(expression) for expression in graph.weights]
+        elimination = Elimination(graph, self.problem.plan, weights, recorder.zero, recorder.one)
+        # λ* and Δ(Y_d) come first, so that the steps they need are numbered without gaps.
+        steps = {q: elimination.values(q) for q in sorted(SOLVED, key=PER_STATE.__contains__)}
+        results = [step for values in steps.values() for step in values]
+        definitions, formulas = write_out(results, self.problem.parameters.symbols)
+        remaining = iter(formulas)
+        return definitions, {q: list(islice(remaining, len(values))) for q, values in steps.items()}
+
+    @property
+    def definitions(self) -> Definitions:
+        return self._written[0]
+
+    def _solve(self, quantity: str) -> list[sympy.Expr]:
+        return self._written[1][quantity]
+
+    def terms(self, quantity: str) -> int:
+        return 2 * self.problem.plan.steps + 10
+
+    def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
+        recorder = Recorder(self.problem.parameters)
+        (slope,), gap = self.problem.solve(Request(quantity, direction), recorder.given)
+        result = slope if gap is None else slope / gap
+        definitions, (formula,) = write_out([result], self.problem.parameters.symbols)
+        return definitions, formula

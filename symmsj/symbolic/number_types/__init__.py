@@ -1,0 +1,1 @@
+"""The kinds of number that the elimination runs on."""

@@ -1,0 +1,158 @@
+"""A formula as a numeric function that broadcasts.
+
+Arrays go through the elimination together, in floats that track their own loss of accuracy.
+Any point that fails that test, or lies on an edge of the valid range, is redone on its own in
+ball arithmetic, which also gives the error for a point that is out of range.
+"""
+
+import inspect
+import keyword
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+
+from symmsj.chains.process import ByState
+from symmsj.errors import InvalidInputError, check_choice, located
+from symmsj.model.conditions import SUM_TOLERANCE
+from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, to_expression
+from symmsj.progress import progress
+from symmsj.symbolic.at_point import PointSolver, split_arrival_rate
+from symmsj.symbolic.elimination import PER_STATE, PREDICTION
+from symmsj.symbolic.number_types.tracked_floats import Tracked
+from symmsj.symbolic.planned_chain import Problem, Request
+
+# Floats held at once while a slice of the points is solved.
+_FLOATS_IN_MEMORY = 10_000_000
+# Δ is a count of jobs that is added to 1, so digits far below 1 do not matter.
+_DELTA_FLOOR = 0.01
+
+
+def broadcast(values: Mapping[Any, Any]) -> tuple[tuple[int, ...], dict[Any, np.ndarray]]:
+    """The common shape of some arguments, and each of them flattened to it."""
+    try:
+        arrays = {
+            key: np.asarray(v, dtype=None if isinstance(v, np.ndarray | np.generic) else object)
+            for key, v in values.items()
+        }
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError as error:
+        raise InvalidInputError(
+            f"the arguments do not broadcast ({error}); match their shapes"
+        ) from None
+    return shape, {key: np.broadcast_to(array, shape).ravel() for key, array in arrays.items()}
+
+
+def signature(names: Iterable[str]) -> inspect.Signature:
+    """Keyword arguments, for `help` and for completion in a notebook."""
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Signature(
+        [inspect.Parameter(n, kind) for n in names if not keyword.iskeyword(n)]
+    )
+
+
+class NumericFunction:
+    def __init__(self, problem: Problem, request: Request, modules: str) -> None:
+        check_choice("module", modules, ("numpy", "mpmath"))
+        self._problem, self._request, self._modules = problem, request, modules
+        extra = ["arrival_rate"] if request.quantity == PREDICTION else []
+        self.__signature__ = signature([*extra, *problem.parameters.symbols])
+
+    def __call__(self, /, *positional: Any, **values: Any) -> Any:
+        if positional:
+            raise InvalidInputError(f"give the values by name, as in f{self.__signature__}")
+        parameters, arrival_rate = split_arrival_rate(self._request.quantity, values)
+        named = {self._problem.parameters.name_of(key): value for key, value in parameters.items()}
+        if len(named) < len(parameters):
+            raise InvalidInputError("a parameter is given twice; keep one spelling of it")
+        if self._request.quantity == PREDICTION:
+            named[ARRIVAL_RATE.name] = arrival_rate
+        shape, columns = broadcast(named)
+        is_per_state = self._request.quantity in PER_STATE
+        rows, count = (self._problem.graph.states if is_per_state else 1), math.prod(shape)
+        results = np.empty((rows, count), dtype=float if self._modules == "numpy" else object)
+        pending = np.ones(count, dtype=bool)
+        if self._modules == "numpy" and count > 1:
+            width = max(
+                1, _FLOATS_IN_MEMORY // (self._problem.plan.steps + 8 * self._problem.graph.nodes)
+            )
+            floats = {name: _as_floats(name, column) for name, column in columns.items()}
+            for start in range(0, count, width):
+                part = slice(start, start + width)
+                pending[part] = ~self._together(
+                    {n: c[part] for n, c in floats.items()}, results[:, part]
+                )
+        with progress("evaluating", int(pending.sum()), "points") as advance:
+            for i in np.flatnonzero(pending):
+                results[:, i] = self._alone({name: column[i] for name, column in columns.items()})
+                advance(1)
+        shaped = [row.reshape(shape) if shape else row.item() for row in results]
+        return ByState(self._problem.process, shaped) if is_per_state else shaped[0]
+
+    def _together(self, columns: dict[str, np.ndarray], results: np.ndarray) -> np.ndarray:
+        """Fill `results`, and return where they can be trusted."""
+        parameters, request = self._problem.parameters, self._request
+        given = Evaluator({name: Tracked.exact(c) for name, c in columns.items()}, Tracked.constant)
+        trusted = np.ones(results.shape[1], dtype=bool)
+        with np.errstate(all="ignore"):
+            formulas = parameters.completion(columns)
+            evaluate = Evaluator(
+                given.values | {n: given(f) for n, f in formulas.items()}, Tracked.constant
+            )
+            as_given = Evaluator(evaluate.values | given.values, Tracked.constant)
+            for constraint in parameters.constraints:
+                trusted &= abs(as_given(constraint.total).value - 1) < float(SUM_TOLERANCE) / 2
+            for condition in parameters.conditions:
+                value = evaluate(condition.expression)
+                trusted &= condition.holds(value.value) & value.is_accurate()
+            values, gap = self._problem.solve(request, evaluate)
+            floor = (
+                _DELTA_FLOOR
+                if request.quantity.startswith("delta") and not request.direction
+                else 0
+            )
+            if gap is not None:
+                values = [values[0] / gap]
+                trusted &= (columns[ARRIVAL_RATE.name] >= 0) & (
+                    (gap.value > 0) | (request.direction is None)
+                )
+            for row, value in zip(results, values, strict=True):
+                row[:] = (
+                    value.value if gap is None else np.where(gap.value > 0, value.value, np.inf)
+                )
+                trusted &= value.is_accurate(floor)
+        return trusted
+
+    def _alone(self, point: dict[str, Any]) -> list[Any]:
+        solver = PointSolver(self._problem, self._request, {n: _exact(v) for n, v in point.items()})
+        if self._modules == "numpy":
+            return solver.rounded(53, _to_float, math.inf)
+        return solver.rounded(
+            mpmath.mp.prec, lambda top, bottom: mpmath.mpf(top) / bottom, mpmath.inf
+        )
+
+
+def _as_floats(name: str, column: np.ndarray) -> np.ndarray:
+    if column.dtype == np.float64 or column.dtype.kind in "iu":
+        return column.astype(float)
+    with located(name):
+        known = {v: v if type(v) is float else to_expression(v) for v in dict.fromkeys(column)}
+    items = (known[value] for value in column)
+    return np.array([float(n) if isinstance(n, float | sympy.Rational) else np.nan for n in items])
+
+
+def _exact(value: Any) -> Any:
+    """An mpmath number stands for its exact binary value; its decimal would depend on mp.dps."""
+    if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):
+        return sympy.Rational(*map(int, mpmath.libmp.to_rational(value._mpf_)))
+    return value
+
+
+def _to_float(numerator: int, denominator: int) -> float:
+    try:
+        return numerator / denominator
+    except OverflowError:
+        return math.inf if numerator > 0 else -math.inf
