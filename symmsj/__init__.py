@@ -18,6 +18,7 @@ from symmsj.moved import MovedModules
 __version__ = "0.1.0"
 
 __all__ = [
+    "Arrivals",
     "ComputationError",
     "Coxian",
     "Dag",
@@ -65,6 +66,7 @@ _MODULES = {
     "analysis.sweeping": "sweep",
     "files.loading": "load",
     "files.logs.fitting": "fit_trace",
+    "model.arrivals": "Arrivals",
     "model.cluster": "Environment Mode Pool",
     "model.durations": "Coxian Dag Erlang Exp ForkJoin HyperExp PhaseType",
     "model.job_class": "JobClass",
@@ -86,6 +88,7 @@ if TYPE_CHECKING:
     from symmsj.derivation import Derivation, derive
     from symmsj.files.loading import load
     from symmsj.files.logs.fitting import fit_trace
+    from symmsj.model.arrivals import Arrivals
     from symmsj.model.cluster import Environment, Mode, Pool
     from symmsj.model.durations import Coxian, Dag, Erlang, Exp, ForkJoin, HyperExp, PhaseType
     from symmsj.model.job_class import JobClass

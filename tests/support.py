@@ -102,6 +102,8 @@ def example(name):
 
 K2 = symbolic(2, [1, 2])
 RUNNING = reference("running example")
+ON_AND_OFF = sm.Arrivals({"on": 3, "off": 0}, [("on", "off", "alpha"), ("off", "on", "beta")])
+BURSTY = RUNNING.replace(arrivals=ON_AND_OFF).subs(alpha="1/5", beta="1/10")
 RUNNING_VALUES = {"p_1": "2/3", "mu_1": 1, "mu_2": "1/2"}
 
 

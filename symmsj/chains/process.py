@@ -13,6 +13,7 @@ import sympy
 from symmsj import limits
 from symmsj.chains.graph import Graph, Weights, edge_table
 from symmsj.errors import InvalidInputError, LimitError, located, shown, unknown_name
+from symmsj.model.arrivals import Arrivals
 from symmsj.model.conditions import Condition, checked
 from symmsj.model.display import Displayable
 from symmsj.model.expressions import Value, substitute, to_expression, to_list
@@ -205,6 +206,18 @@ class ByState(Mapping[str, Item], Generic[Item]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+
+def arrival_process(arrivals: Arrivals) -> ServiceProcess:
+    """The chain of arrival modes, which completes a job at each mode's weight.
+
+    Its λ* is the long-run mean weight. Its states are in the order of the modes.
+    """
+    moves = [Transition(name, name, weight, 1) for name, weight in arrivals.weights.items()]
+    moves += [Transition(*switch, 0) for switch in arrivals.transitions]
+    process = ServiceProcess.__new__(ServiceProcess)
+    process._assemble(tuple(arrivals.weights), [move for move in moves if move.rate != 0])
+    return process
 
 
 def list_label(jobs: Iterable[str]) -> str:

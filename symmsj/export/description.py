@@ -6,6 +6,7 @@ import sympy
 
 from symmsj.chains.build import Model
 from symmsj.errors import counted
+from symmsj.model.cluster import Switches
 from symmsj.model.durations import Duration
 from symmsj.model.labels import class_labels
 from symmsj.model.workload import Workload
@@ -52,20 +53,32 @@ def describe(model: Model, voice: Voice) -> list[str]:
             lines.append(
                 f"mode {voice.name(mode.name)}: {servers}, speed {voice.value(mode.speed)}"
             )
-        lines += [
-            f"mode {voice.name(source)} turns to {voice.name(target)} at rate {voice.value(rate)}"
-            for source, target, rate in workload.environment.transitions
-        ]
+        lines += _switches("mode", workload.environment.transitions, voice)
     if workload.setup_rate is not None:
+        rate = workload.shutdown_rate
+        when = "at once" if rate == sympy.oo else f"at rate {voice.value(rate)}"
         lines.append(
-            f"an idle server shuts down at rate {voice.value(workload.shutdown_rate)}, "
+            f"an idle server shuts down {when}, "
             f"and a needed one sets up at rate {voice.value(workload.setup_rate)}"
         )
     if workload.preemption_rate is not None:
         lines.append(
             f"a paused job frees its servers at rate {voice.value(workload.preemption_rate)}"
         )
+    if workload.arrivals:
+        lines += [
+            f"arrival mode {voice.name(name)}: weight {voice.value(weight)}"
+            for name, weight in workload.arrivals.weights.items()
+        ]
+        lines += _switches("arrival mode", workload.arrivals.transitions, voice)
     return lines + [f"where {voice.sums_to_one(c.total)}" for c in workload.parameters.constraints]
+
+
+def _switches(kind: str, transitions: Switches, voice: Voice) -> list[str]:
+    return [
+        f"{kind} {voice.name(source)} turns to {voice.name(target)} at rate {voice.value(rate)}"
+        for source, target, rate in transitions
+    ]
 
 
 def _servers(amount: object, voice: Voice) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from symmsj.chains import equations
 from symmsj.export.presentation import CAVEAT, RESULTS, chosen_parts
-from symmsj.files.workload_file import FORMAT_VERSION, model_data
+from symmsj.files.workload_file import format_version, model_data
 from symmsj.model.expressions import ARRIVAL_RATE
 from symmsj.model.ordering import Ordering
 from symmsj.model.printer import PlainPrinter
@@ -27,7 +27,7 @@ def derivation_json(solution: Solution, only: Iterable[str] = (), document: bool
     # "lambda" is a keyword to most programs that would read these strings.
     show = PlainPrinter(ordering, {ARRIVAL_RATE.name: "arrival_rate"}, power="**")
     data: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version(process),
         "model": model_data(process),
         "parameters": list(parameters.symbols),
         "constraints": [f"{show(constraint.total)} = 1" for constraint in parameters.constraints],

@@ -12,7 +12,8 @@ from symmsj.chains.process import ServiceProcess
 from symmsj.errors import InvalidInputError, located, shown, unknown_name
 from symmsj.files.numbers import NumberStyle
 from symmsj.files.reading import key_of
-from symmsj.model.cluster import Environment, Mode, Pool
+from symmsj.model.arrivals import Arrivals
+from symmsj.model.cluster import Environment, Mode, Pool, Switches, check_distinct
 from symmsj.model.expressions import to_whole_number
 from symmsj.model.job_class import JobClass
 from symmsj.model.ordering import Ordering
@@ -22,7 +23,7 @@ from symmsj.model.workload import OPTIONAL_RATES, Workload
 
 Item = TypeVar("Item")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 KEYS = (
     "format_version",
@@ -33,9 +34,11 @@ KEYS = (
     "pool",
     "mode",
     "switch",
+    "arrival_mode",
+    "arrival_switch",
     "transition",
 )
-_NUMBER_KEYS = {"probability", "rate", "speed", *OPTIONAL_RATES}
+_NUMBER_KEYS = {"probability", "rate", "speed", "weight", *OPTIONAL_RATES}
 
 
 def to_model(data: Any, servers: int | None = None) -> Model:
@@ -45,17 +48,14 @@ def to_model(data: Any, servers: int | None = None) -> Model:
 
 class _Reader:
     def __init__(self, data: Any) -> None:
+        _check_version(data)
         self._style = NumberStyle(_strings(data))
         self._top = self._table(data, (), KEYS)
         self._names: list[str] = []
 
     def model(self, servers: int | None) -> Model:
         top = self._top
-        version = to_whole_number(top.pop("format_version", 1), "format_version")
-        if version > FORMAT_VERSION:
-            raise InvalidInputError(
-                f"format_version {version} is newer than this release reads; upgrade symmsj"
-            )
+        top.pop("format_version", None)
         if "transition" in top:
             for key in sorted(top.keys() - {"transition"}) + ["servers"] * (servers is not None):
                 raise InvalidInputError(
@@ -77,11 +77,17 @@ class _Reader:
         )
         modes = self._each("mode", self._mode, ("name",), ("servers", "speed"))
         switches = self._each("switch", _row, ("from", "to", "rate"))
+        weights = self._each("arrival_mode", _row, ("name", "weight"))
+        check_distinct("arrival modes", (str(name) for name, _ in weights))
+        bursts = self._each("arrival_switch", _row, ("from", "to", "rate"))
         return Workload(
             cluster,
             classes,
             top.get("policy", "FCFS"),
             environment=Environment(modes, switches) if modes or switches else None,
+            arrivals=Arrivals({str(n): w for n, w in weights}, bursts)
+            if weights or bursts
+            else None,
             **{key: top.get(key) for key in OPTIONAL_RATES},
         )
 
@@ -157,6 +163,16 @@ class _Reader:
         return JobClass(**table | {"need": self._respelled(table["need"])})
 
 
+def _check_version(data: Any) -> None:
+    """Before any key, since a newer format brings keys of its own."""
+    for key, version in data.items() if isinstance(data, dict) else ():
+        is_version = key_of(key) == key_of("format_version")
+        if is_version and to_whole_number(version, "format_version") > FORMAT_VERSION:
+            raise InvalidInputError(
+                f"format_version {version} is newer than this release reads; upgrade symmsj"
+            )
+
+
 def _row(table: dict[str, Any]) -> Any:
     return tuple(table.values())
 
@@ -171,12 +187,24 @@ def _strings(data: Any) -> Iterator[str]:
             pending += item.values() if isinstance(item, dict) else item
 
 
+def format_version(model: Model) -> int:
+    """The oldest format that holds a model, so that older releases read all that they can."""
+    workload = model.workload if isinstance(model, ServiceProcess) else model
+    is_new = workload and (workload.arrivals or workload.shutdown_rate == sympy.oo)
+    return 2 if is_new else 1
+
+
 def model_data(model: Model) -> dict[str, Any]:
     """The tables of a workload file. With a policy in Python, only the chain can be stored."""
     show = PlainPrinter(Ordering(model.parameters.probability_names)).value
     if isinstance(model, ServiceProcess):
         if model.workload is not None and model.workload.policy.is_built_in:
             return model_data(model.workload)
+        if model.workload is not None and model.workload.arrivals:
+            raise InvalidInputError(
+                f"policy {model.workload.policy} is Python code, and its chain alone would lose "
+                "the bursty arrivals; store a built-in policy"
+            )
         # A process has no constraints, so each is solved into its rates.
         solved = {model.parameters.symbols[n]: f for n, f in model.parameters.dependents.items()}
         rows = [
@@ -197,6 +225,9 @@ def model_data(model: Model) -> dict[str, Any]:
 def _workload_data(workload: Workload, show: Callable[[sympy.Expr], str]) -> dict[str, Any]:
     def speed(expression: sympy.Expr) -> str | None:
         return None if expression == 1 else show(expression)
+
+    def switches(transitions: Switches) -> list[dict[str, str]]:
+        return [{"from": a, "to": b, "rate": show(rate)} for a, b, rate in transitions]
 
     data: dict[str, Any] = {"policy": None if workload.policy == FCFS else str(workload.policy)}
     if isinstance(workload.servers, tuple):
@@ -224,9 +255,10 @@ def _workload_data(workload: Workload, show: Callable[[sympy.Expr], str]) -> dic
             {"name": m.name, "servers": m.servers, "speed": speed(m.speed)}
             for m in environment.modes
         ]
-        data["switch"] = [
-            {"from": a, "to": b, "rate": show(rate)} for a, b, rate in environment.transitions
-        ]
+        data["switch"] = switches(environment.transitions)
+    if arrivals := workload.arrivals:
+        data["arrival_mode"] = [{"name": n, "weight": show(w)} for n, w in arrivals.weights.items()]
+        data["arrival_switch"] = switches(arrivals.transitions)
     return data
 
 
@@ -237,7 +269,7 @@ def _without_defaults(value: Any) -> Any:
 
 
 def model_toml(model: Model, comments: Iterable[str] = ()) -> str:
-    data = {"format_version": FORMAT_VERSION} | model_data(model)
+    data = {"format_version": format_version(model)} | model_data(model)
     lines = ["# " + "".join(c if c.isprintable() else " " for c in comment) for comment in comments]
     lines += [
         f"{key} = {_value(value)}" for key, value in data.items() if not isinstance(value, list)

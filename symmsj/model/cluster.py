@@ -17,6 +17,7 @@ Amount: TypeAlias = int | dict[str, int]
 """A number of servers, or an amount of each named resource."""
 
 Vector: TypeAlias = tuple[int, ...]
+Switches: TypeAlias = tuple[tuple[str, str, sympy.Expr], ...]
 Change: TypeAlias = Callable[[sympy.Expr], sympy.Expr]
 
 
@@ -104,7 +105,7 @@ class Environment:
     """
 
     modes: tuple[Mode, ...]
-    transitions: tuple[tuple[str, str, sympy.Expr], ...]
+    transitions: Switches
 
     def __init__(
         self, modes: Iterable[Mode], transitions: Iterable[tuple[str, str, Value]]
@@ -114,30 +115,35 @@ class Environment:
             raise InvalidInputError(f"modes are {shown(modes)}; give a list of Mode objects")
         names = [mode.name for mode in modes]
         check_distinct("modes", names)
-        exact = []
-        for number, transition in enumerate(to_list(transitions, "transitions"), 1):
-            with located(f"environment transition {number}"):
-                parts = to_list(transition, "it")
-                if len(parts) != 3:
-                    raise InvalidInputError(f"it is {shown(transition)}; give (from, to, rate)")
-                source, target = (label(part, "the mode") for part in parts[:2])
-                check_choice("mode", source, names)
-                check_choice("mode", target, names)
-                exact.append((source, target, checked("rate", parts[2], "nonnegative")))
-        reached = names[:1]
-        for name in reached:
-            reached += {target for source, target, _ in exact if source == name} - set(reached)
-        for name in (name for name in names if name not in reached):
-            raise InvalidInputError(
-                f"mode {name} is never reached from mode {names[0]}; add a switch into it"
-            )
-        vars(self).update(modes=modes, transitions=tuple(exact))
+        vars(self).update(modes=modes, transitions=to_switches(transitions, names, "environment"))
 
     def map(self, change: Change) -> "Environment":
         return Environment(
             [Mode(mode.name, mode.servers, change(mode.speed)) for mode in self.modes],
             [(source, target, change(rate)) for source, target, rate in self.transitions],
         )
+
+
+def to_switches(transitions: object, names: list[str], owner: str) -> Switches:
+    """The rates between named modes, each of which the first must lead to."""
+    exact = []
+    for number, transition in enumerate(to_list(transitions, "transitions"), 1):
+        with located(f"{owner} transition {number}"):
+            parts = to_list(transition, "it")
+            if len(parts) != 3:
+                raise InvalidInputError(f"it is {shown(transition)}; give (from, to, rate)")
+            source, target = (label(part, "the mode") for part in parts[:2])
+            check_choice("mode", source, names)
+            check_choice("mode", target, names)
+            exact.append((source, target, checked("rate", parts[2], "nonnegative")))
+    reached = names[:1]
+    for name in reached:
+        reached += {target for source, target, _ in exact if source == name} - set(reached)
+    for name in (name for name in names if name not in reached):
+        raise InvalidInputError(
+            f"mode {name} is never reached from mode {names[0]}; add a switch into it"
+        )
+    return tuple(exact)
 
 
 class Cluster:

@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 import sympy
 
 from symmsj.errors import InvalidInputError, LimitError, shown
-from symmsj.model.names import canonical_name
+from symmsj.model.names import INFINITY_NAMES, canonical_name
 from symmsj.model.parser import parse_expression
 from symmsj.model.size import check_size
 
@@ -47,9 +47,17 @@ def to_expression(value: object) -> sympy.Expr:
     return expression
 
 
+def is_infinite(value: object) -> bool:
+    """Whether it is +∞, as text, a float or sympy's oo."""
+    is_candidate = isinstance(value, str | float | Decimal) or value is sympy.oo
+    return is_candidate and str(value).strip().removeprefix("+").lower() in INFINITY_NAMES
+
+
 def _exact(expression: sympy.Expr) -> sympy.Expr:
     if expression.is_Rational:
         return expression
+    if expression in (sympy.oo, -sympy.oo):
+        raise InvalidInputError(f"{expression} is not a finite number; give one")
     if expression.has(sympy.zoo, sympy.nan):
         raise InvalidInputError("a denominator is zero; change the values in it")
     changes = {number: to_expression(float(number)) for number in expression.atoms(sympy.Float)}

@@ -15,6 +15,7 @@ GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _GREEK_NAME
 GREEK |= {letter.upper(): name.capitalize() for letter, name in GREEK.items()}
 
 ARRIVAL_RATE_NAMES = ("lambda", "arrival_rate")
+INFINITY_NAMES = ("inf", "infinity", "oo", "∞")
 NAME_PATTERN = r"[^\W\d]\w*"
 
 _SUBSCRIPTS = re.compile("_?([₀-₉ₐ-ₜᵢⱼ]+)")

@@ -21,7 +21,7 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, SymmsjError, shown
-from symmsj.model.names import NAME_PATTERN, canonical_name
+from symmsj.model.names import INFINITY_NAMES, NAME_PATTERN, canonical_name
 from symmsj.model.size import check_power, check_size
 
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("×·⋅", "*") | {"÷": "/"})
@@ -164,6 +164,8 @@ class _Parser:
             return inner
         if re.fullmatch(_NUMBER, token):
             return self.number(token) / (100 if self.accept("%") else 1)
+        if token.lower() in (*INFINITY_NAMES, "nan"):
+            raise self.error(f"{token} is not a finite number; give one, or another name")
         if re.fullmatch(NAME_PATTERN, token):
             if self.tokens[-1] == "(":
                 raise self.error(

@@ -39,6 +39,8 @@ class PlainPrinter:
 
     def value(self, expression: sympy.Expr) -> str:
         """One of a model's own values. A long fraction is shown as its decimal, if exact."""
+        if expression == sympy.oo:
+            return "inf"
         if expression.is_Rational and expression.q >= 50:
             text = repr(float(expression))
             if text[-1].isdigit() and sympy.Rational(text) == expression:

@@ -9,6 +9,7 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, check_choice, located, shown
+from symmsj.model.arrivals import Arrivals
 from symmsj.model.cluster import (
     Amount,
     Change,
@@ -22,7 +23,7 @@ from symmsj.model.cluster import (
 )
 from symmsj.model.conditions import Condition, Distribution, Kind, checked, normalized
 from symmsj.model.display import Displayable
-from symmsj.model.expressions import Value, substitute, to_list
+from symmsj.model.expressions import Value, is_infinite, substitute, to_list
 from symmsj.model.job_class import JobClass
 from symmsj.model.parameters import Parameters, shared_symbols
 from symmsj.model.policies import FCFS, Policy, to_policy
@@ -37,10 +38,10 @@ _PROBABILITIES = "the class probabilities"
 
 @dataclass(frozen=True, init=False, repr=False)
 class Workload(Displayable):
-    """Jobs that arrive as a Poisson process, and the servers that they wait for.
+    """Classes of jobs, and the servers that they wait for.
 
-    `servers` is a number, a dict by resource, or a list of `Pool`. docs/models.md gives the rules
-    for the other options.
+    `servers` is a number, a dict by resource, or a list of `Pool`. Arrivals are Poisson unless
+    `arrivals` makes them bursty. docs/models.md gives the rules for the other options.
 
     >>> w = Workload(2, [JobClass(1, "p_1", "Exp(mu_1)"), JobClass(2, "p_2", "Exp(mu_2)")])
     >>> w.subs(p_1="2/3", mu_1=1)
@@ -54,6 +55,8 @@ class Workload(Displayable):
     setup_rate: sympy.Expr | None
     shutdown_rate: sympy.Expr | None
     preemption_rate: sympy.Expr | None
+    # A pickle from an earlier release lacks these, and finds the defaults on the class.
+    arrivals: Arrivals | None = None
 
     def __init__(
         self,
@@ -65,19 +68,22 @@ class Workload(Displayable):
         setup_rate: Value | None = None,
         shutdown_rate: Value | None = None,
         preemption_rate: Value | None = None,
+        arrivals: Arrivals | None = None,
     ) -> None:
-        if environment is not None and not isinstance(environment, Environment):
-            raise InvalidInputError(f"environment is {shown(environment)}; give an Environment")
+        for key, value, kind in (
+            ("environment", environment, Environment),
+            ("arrivals", arrivals, Arrivals),
+        ):
+            if value is not None and not isinstance(value, kind):
+                raise InvalidInputError(f"{key} is {shown(value)}; give an {kind.__name__} object")
         rates = dict(zip(OPTIONAL_RATES, (setup_rate, shutdown_rate, preemption_rate), strict=True))
         vars(self).update(
-            {
-                key: None if rates[key] is None else checked(key, rates[key], kind)
-                for key, kind in OPTIONAL_RATES.items()
-            },
+            _to_optional_rates(rates),
             servers=_to_servers(servers),
             classes=_to_classes(classes),
             policy=to_policy(policy),
             environment=environment,
+            arrivals=arrivals,
         )
         symbols = shared_symbols(condition.expression for condition in self._conditions())
         vars(self).update(self._mapped(lambda expression: substitute(expression, symbols)))
@@ -87,10 +93,25 @@ class Workload(Displayable):
 
     def subs(self, values: Mapping[Any, Value] | None = None, /, **named: Value) -> "Workload":
         """A new workload with parameters replaced by numbers or expressions."""
-        point = self.parameters.with_inferred(self.parameters.read({**(values or {}), **named}))
+        given = {**(values or {}), **named}
+        if unbounded := [key for key, value in given.items() if is_infinite(value)]:
+            del given[unbounded[0]]
+            return self._in_the_limit(self.parameters.name_of(unbounded[0])).subs(given)
+        point = self.parameters.with_inferred(self.parameters.read(given))
         if not point:
             return self
         return Workload(**self._mapped(lambda expression: substitute(expression, point)))
+
+    def _in_the_limit(self, name: str) -> "Workload":
+        symbol = self.parameters.symbols[name]
+        keys = [key for key in OPTIONAL_RATES if getattr(self, key) == symbol]
+        workload = self.replace(**dict.fromkeys(keys, sympy.oo))
+        if name in workload.parameters.symbols:
+            raise InvalidInputError(
+                f"{name} is infinite; give a number, since only {', '.join(OPTIONAL_RATES)} "
+                "have a limit"
+            )
+        return workload
 
     def replace(self, **changes: Any) -> "Workload":
         """A new workload with other arguments, such as `servers=8` or `policy="FirstFit(3)"`."""
@@ -174,18 +195,16 @@ class Workload(Displayable):
                 yield Condition(f"mode {mode.name}: speed", mode.speed, "nonnegative")
             for source, target, rate in self.environment.transitions:
                 yield Condition(f"the rate from {source} to {target}", rate, "nonnegative")
+        if self.arrivals:
+            yield from self.arrivals.conditions()
         for key, kind in OPTIONAL_RATES.items():
-            if vars(self)[key] is not None:
+            if vars(self)[key] not in (None, sympy.oo):
                 yield Condition(key, vars(self)[key], kind)
 
     def _check_options(self) -> None:
         cluster = self.cluster
         several_resources = len(cluster.resources) > 1
         switches_off, has_overhead = self.setup_rate is not None, self.preemption_rate is not None
-        if switches_off != (self.shutdown_rate is not None):
-            raise InvalidInputError(
-                "setup_rate and shutdown_rate go together; give both or neither"
-            )
         policy, shrinking = f"policy {self.policy}", "a mode that takes servers away"
         conflicts = [
             (self.policy.compares_needs and several_resources, policy, "several resources"),
@@ -217,8 +236,8 @@ class Workload(Displayable):
             arguments["servers"] = tuple(
                 Pool(p.name, p.servers, change(p.speed)) for p in self.servers
             )
-        if self.environment:
-            arguments["environment"] = self.environment.map(change)
+        for key in ("environment", "arrivals"):
+            arguments[key] = arguments[key] and arguments[key].map(change)
         for key in OPTIONAL_RATES:
             if arguments[key] is not None:
                 arguments[key] = change(arguments[key])
@@ -232,12 +251,29 @@ class Workload(Displayable):
         parts = [repr(servers), repr(list(self.classes))]
         if self.policy != FCFS:
             parts.append(f"policy={str(self.policy)!r}")
-        if self.environment:
-            parts.append(f"environment={self.environment!r}")
+        parts += [
+            f"{k}={getattr(self, k)!r}" for k in ("environment", "arrivals") if getattr(self, k)
+        ]
         parts += [
             f"{k}={str(vars(self)[k])!r}" for k in OPTIONAL_RATES if vars(self)[k] is not None
         ]
         return f"Workload({', '.join(parts)})"
+
+
+def _to_optional_rates(rates: dict[str, Value | None]) -> dict[str, sympy.Expr | None]:
+    """An instant set-up or an instant pause is none at all. An instant shutdown stays as oo."""
+    if (rates["setup_rate"] is None) != (rates["shutdown_rate"] is None):
+        raise InvalidInputError("setup_rate and shutdown_rate go together; give both or neither")
+    exact = {
+        key: sympy.oo if is_infinite(rate) else checked(key, rate, OPTIONAL_RATES[key])
+        for key, rate in rates.items()
+        if rate is not None
+    }
+    if exact.get("setup_rate") == sympy.oo:
+        del exact["setup_rate"], exact["shutdown_rate"]
+    if exact.get("preemption_rate") == sympy.oo:
+        del exact["preemption_rate"]
+    return dict.fromkeys(rates) | exact
 
 
 def _to_servers(servers: object) -> Amount | tuple[Pool, ...]:

@@ -37,7 +37,7 @@ def test_reads(text, expected):
     assert to_expression(text) == expected
 
 
-@pytest.mark.parametrize("name", ["E", "I", "N", "S", "O", "pi", "beta", "gamma", "oo", "if"])
+@pytest.mark.parametrize("name", ["E", "I", "N", "S", "O", "pi", "beta", "gamma", "if"])
 def test_any_name_is_a_symbol(name):
     assert to_expression(name) == sympy.Symbol(name)
 

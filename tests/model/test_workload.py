@@ -129,3 +129,22 @@ def test_models_pickle(name):
     model = example(name)
     assert pickle.loads(pickle.dumps(model)) == model
     assert hash(model) == hash(example(name))
+
+
+@pytest.mark.parametrize("infinite", ["inf", " Infinity", "oo", "∞", float("inf"), sympy.oo])
+def test_an_infinite_rate_is_the_limit_where_there_is_one(infinite):
+    assert K2.replace(setup_rate=infinite, shutdown_rate=1) == K2
+    assert K2.replace(preemption_rate=infinite) == K2
+    instant = K2.replace(setup_rate=1, shutdown_rate=infinite)
+    assert (instant.shutdown_rate, instant.symbols) == (sympy.oo, K2.symbols)
+    assert K2.replace(setup_rate=1, shutdown_rate="b").subs(b=infinite) == instant
+    with pytest.raises(sm.InvalidInputError, match="mu_1 is infinite"):
+        K2.subs(mu_1=infinite)
+    with pytest.raises(sm.InvalidInputError, match="not a finite number"):
+        sm.Exp(infinite)
+
+
+@pytest.mark.parametrize("text", ["nan", "NaN", "-inf", "2*oo"])
+def test_what_is_no_number_is_no_symbol_either(text):
+    with pytest.raises(sm.InvalidInputError, match="not a finite number"):
+        K2.replace(setup_rate=1, shutdown_rate=text)
