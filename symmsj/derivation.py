@@ -1,6 +1,6 @@
 """The objects that users hold: a derivation, and a sensitivity of one of its quantities."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -18,18 +18,18 @@ from symmsj.export.latex.document import document as latex_document
 from symmsj.export.latex.fragment import fragment
 from symmsj.export.presentation import Presentation, present, present_sensitivity
 from symmsj.export.text import derivation_text
-from symmsj.model.expressions import Value, rational, to_whole_number
+from symmsj.model.expressions import Value, to_whole_number
+from symmsj.passages import Definitions
+from symmsj.quantities import HEADLINE, PER_STATE, PREDICTION, QUANTITIES
 from symmsj.symbolic.at_point import PointSolver
-from symmsj.symbolic.elimination import HEADLINE, PER_STATE, PREDICTION
 from symmsj.symbolic.forms.fraction import FractionSolution
-from symmsj.symbolic.forms.solution import Solution
 from symmsj.symbolic.forms.steps import StepsSolution
-from symmsj.symbolic.number_types.recorded import Definitions
 from symmsj.symbolic.over_arrays import NumericFunction
 from symmsj.symbolic.plan import USE_FLOATS
 from symmsj.symbolic.planned_chain import Direction, Problem, Request
+from symmsj.symbolic.solution import ChainSolution
 
-_FORMS: dict[str, type[Solution]] = {"fraction": FractionSolution, "steps": StepsSolution}
+_FORMS: dict[str, type[ChainSolution]] = {"fraction": FractionSolution, "steps": StepsSolution}
 
 
 def derive(model: Model, form: str = "fraction", *, effort: int = 1) -> "Derivation":
@@ -47,6 +47,12 @@ def derive(model: Model, form: str = "fraction", *, effort: int = 1) -> "Derivat
     check_choice("form", form, _FORMS)
     effort = to_whole_number(effort, "effort", maximum=limits.EFFORT)
     return Derivation(to_process(model, limits.FORMULA_STATES, USE_FLOATS), form, effort)
+
+
+def _attribute(quantity: str) -> Any:
+    attribute = cached_property(lambda self: self._formula(quantity))
+    attribute.__doc__ = f"{QUANTITIES[quantity].meaning} {QUANTITIES[quantity].caveat}".strip()
+    return attribute
 
 
 class Derivation:
@@ -93,35 +99,12 @@ class Derivation:
         """The steps, in order, as (symbol, formula). Single fractions have none."""
         return list(self._solution.definitions)
 
-    @cached_property
-    def threshold(self) -> sympy.Expr:
-        """λ*: the queue is stable for arrival rates below it."""
-        return self._formula("threshold")
-
-    @cached_property
-    def stationary(self) -> ByState[sympy.Expr]:
-        """Y, the share of time in each state."""
-        return self._formula("stationary")
-
-    @cached_property
-    def departure(self) -> ByState[sympy.Expr]:
-        """Y_d, the distribution of the state just after a completion."""
-        return self._formula("departure")
-
-    @cached_property
-    def delta(self) -> ByState[sympy.Expr]:
-        """Δ(y), the completions gained in the long run by starting in y and not in steady state."""
-        return self._formula("delta")
-
-    @cached_property
-    def delta_departure(self) -> sympy.Expr:
-        """Δ(Y_d)."""
-        return self._formula("delta_departure")
-
-    @cached_property
-    def predicted_response_time(self) -> sympy.Expr:
-        """(1 + Δ(Y_d)) / (λ* - λ) for λ < λ*. It is exact only up to a bounded term."""
-        return self._formula(PREDICTION)
+    threshold = _attribute("threshold")
+    stationary = _attribute("stationary")
+    departure = _attribute("departure")
+    delta = _attribute("delta")
+    delta_departure = _attribute("delta_departure")
+    predicted_response_time = _attribute(PREDICTION)
 
     def _formula(self, quantity: str) -> Any:
         formulas = self._solution.formulas(quantity)
@@ -131,12 +114,12 @@ class Derivation:
         self, quantity: str, values: Mapping[Any, Value] | None = None, /, **named: Value
     ) -> Any:
         """A quantity as an exact number, or one for each state. One probability may be omitted."""
-        numbers = _exact(self._problem, Request(quantity), {**(values or {}), **named})
+        numbers = self._solution.exact(quantity, {**(values or {}), **named})
         return ByState(self.process, numbers) if quantity in PER_STATE else numbers[0]
 
     def lambdify(self, quantity: str, modules: str = "numpy") -> Callable[..., Any]:
         """A function of keyword arguments that broadcasts, in "numpy" or "mpmath" numbers."""
-        return NumericFunction(self._problem, Request(quantity), modules)
+        return self._solution.function(quantity, modules)
 
     def sensitivity(
         self, quantity: str, parameter: object, against: object = None
@@ -208,7 +191,8 @@ class Sensitivity:
         return list(self._derived[0])
 
     def evaluate(self, values: Mapping[Any, Value] | None = None, /, **named: Value) -> sympy.Expr:
-        return _exact(self._derivation._problem, self._request, {**(values or {}), **named})[0]
+        point = {**(values or {}), **named}
+        return PointSolver(self._derivation._problem, self._request, point).fractions()[0]
 
     def lambdify(self, modules: str = "numpy") -> Callable[..., Any]:
         return NumericFunction(self._derivation._problem, self._request, modules)
@@ -229,8 +213,3 @@ class Sensitivity:
     def _repr_latex_(self) -> str | None:
         is_small = notebook.is_small(self._derivation._solution)
         return notebook.formulas_math(self._presentation()) if is_small else None
-
-
-def _exact(problem: Problem, request: Request, values: Mapping[Any, object]) -> list[sympy.Expr]:
-    numbers: Iterable[Any] = PointSolver(problem, request, values).exact()
-    return [sympy.oo if n is None else rational(int(n.p), int(n.q)) for n in numbers]

@@ -14,9 +14,9 @@ from symmsj.export.one_and_k_latex import one_and_k_document, one_and_k_fragment
 from symmsj.model.expressions import ARRIVAL_RATE, Value
 from symmsj.numeric.saturated import predict
 from symmsj.progress import progress
+from symmsj.quantities import HEADLINE, PREDICTION
 from symmsj.symbolic import one_and_k as family
 from symmsj.symbolic.at_point import split_arrival_rate, to_arrival_rate
-from symmsj.symbolic.elimination import HEADLINE, PREDICTION
 from symmsj.symbolic.over_arrays import broadcast
 
 

@@ -22,7 +22,7 @@ from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, to_whole_number
 from symmsj.model.parameters import Point
 from symmsj.numeric.saturated import solve_numeric
 from symmsj.progress import progress
-from symmsj.symbolic.elimination import HEADLINE, PER_STATE, SOLVED
+from symmsj.quantities import HEADLINE, PER_STATE, SOLVED
 
 _FLOAT_TOLERANCE = 1e-9
 _DIGITS, _MPMATH_TOLERANCE = 60, 1e-40

@@ -1,21 +1,14 @@
 """The linear equations that define Y and Δ (the paper's Appendix C.1)."""
 
 from collections import defaultdict
+from functools import partial
 
 import sympy
 
 from symmsj.chains.process import ServiceProcess
+from symmsj.passages import THRESHOLD, symbol_of
 
-# No parameter can have these names, so they never clash.
-THRESHOLD = sympy.Symbol("lambda^*")
-
-
-def stationary_symbol(state: str) -> sympy.Symbol:
-    return sympy.Symbol(f"Y({state})")
-
-
-def delta_symbol(state: str) -> sympy.Symbol:
-    return sympy.Symbol(f"Delta({state})")
+stationary_symbol, delta_symbol = partial(symbol_of, "stationary"), partial(symbol_of, "delta")
 
 
 def balance_equations(process: ServiceProcess) -> tuple[sympy.Eq, ...]:

@@ -16,6 +16,7 @@ from symmsj.cli.options import (
     seed_option,
     with_options,
 )
+from symmsj.quantities import QUANTITIES
 
 Result = TypeVar("Result")
 
@@ -55,7 +56,7 @@ def _with_derivation(
     "--only",
     multiple=True,
     metavar="QUANTITY",
-    help="Such as threshold, delta or generator. Repeat it.",
+    help=f"One of {', '.join(QUANTITIES)}. Repeat it.",
 )
 @click.option("--sensitivity", metavar="NAME", help="Differentiate the results by this parameter.")
 @click.option("--against", metavar="NAME", help="The probability that falls as that one rises.")

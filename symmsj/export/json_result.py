@@ -5,19 +5,21 @@ from collections.abc import Iterable
 from typing import Any
 
 from symmsj.chains import equations
-from symmsj.export.presentation import CAVEAT, RESULTS, chosen_parts
+from symmsj.export.presentation import chosen_parts
 from symmsj.files.workload_file import format_version, model_data
 from symmsj.model.expressions import ARRIVAL_RATE
 from symmsj.model.ordering import Ordering
 from symmsj.model.printer import PlainPrinter
-from symmsj.symbolic.elimination import PER_STATE, PREDICTION
-from symmsj.symbolic.forms.solution import Solution
-from symmsj.symbolic.number_types.recorded import needed_by
+from symmsj.passages import needed_by
+from symmsj.quantities import PER_STATE, QUANTITIES, RESULTS
+from symmsj.symbolic.solution import ChainSolution
 
 
-def derivation_json(solution: Solution, only: Iterable[str] = (), document: bool = False) -> str:
+def derivation_json(
+    solution: ChainSolution, only: Iterable[str] = (), document: bool = False
+) -> str:
     process, parameters = solution.process, solution.process.parameters
-    parts = chosen_parts(only, document)
+    parts = chosen_parts(solution, only, document)
     # The longest are asked for first, so that a refusal comes before anything is written.
     solved = {part: solution.formulas(part) for part in reversed(parts) if part in RESULTS}
     definitions = needed_by(
@@ -52,6 +54,6 @@ def derivation_json(solution: Solution, only: Iterable[str] = (), document: bool
             data[part] = dict(zip(process.states, map(show, solved[part]), strict=True))
         else:
             data[part] = show(solved[part][0])
-    if PREDICTION in parts:
-        data["note"] = CAVEAT
+    if caveats := [QUANTITIES[part].caveat for part in parts if QUANTITIES[part].caveat]:
+        data["note"] = " ".join(caveats)
     return json.dumps(data, indent=2, ensure_ascii=False) + "\n"

@@ -3,11 +3,11 @@
 import sympy
 
 from symmsj.export.latex.document import DOCUMENT_WIDTH, PAPER, section, wrap_document
-from symmsj.export.latex.fragment import FRAGMENT_WIDTH, prediction_display
+from symmsj.export.latex.fragment import FRAGMENT_WIDTH
 from symmsj.export.latex.names import Box, joined
 from symmsj.export.latex.typesetter import Typesetter
-from symmsj.export.presentation import CAVEAT
 from symmsj.model.ordering import Ordering
+from symmsj.quantities import PREDICTION, QUANTITIES
 from symmsj.symbolic.one_and_k import j, k, p_1, parts
 
 _LEGEND = r"Here $p_k = 1 - p_1$, and $H_j = 1 + 1/2 + \dots + 1/j$."
@@ -111,7 +111,9 @@ def one_and_k_document() -> str:
     body += [
         section("Mean response time"),
         r"For $\lambda < \lambda^*$,",
-        prediction_display(),
-        CAVEAT,
+        "\\begin{align*}",
+        r"\mathrm{E}[T] &= \frac{1 + \Delta(Y_d)}{\lambda^* - \lambda} + O(1)",
+        "\\end{align*}",
+        QUANTITIES[PREDICTION].caveat,
     ]
     return wrap_document("Needs 1 and $k$, for any $k$", [part.strip("\n") for part in body])

@@ -1,37 +1,32 @@
-"""What a printed derivation shows: its equations by section, with recurring factors named once."""
+"""What a printed result shows: its passages in reading order, with recurring factors named once."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import sympy
 
 from symmsj.chains import equations
-from symmsj.chains.process import ServiceProcess
-from symmsj.errors import check_choice
+from symmsj.model.expressions import ARRIVAL_RATE
 from symmsj.model.ordering import Ordering
 from symmsj.model.parameters import Parameters
 from symmsj.model.printer import PlainPrinter
-from symmsj.symbolic.elimination import PER_STATE, PREDICTION
-from symmsj.symbolic.forms.solution import Solution
-from symmsj.symbolic.number_types.recorded import Definitions, fresh_symbols, needed_by
+from symmsj.passages import (
+    THRESHOLD,
+    Definitions,
+    Equation,
+    Notation,
+    Passage,
+    Spelling,
+    Words,
+    needed_by,
+    spelling_of,
+    symbol_of,
+)
+from symmsj.quantities import PER_STATE, QUANTITIES, RESULTS, SINGLE, quantity_named
+from symmsj.symbolic.number_types.recorded import fresh_symbols
 from symmsj.symbolic.planned_chain import Direction
-
-# Every part, in the order of the paper's Appendix C.2.
-TITLES = {
-    "transitions": "Transition rates",
-    "generator": "Generator",
-    "balance_equations": "Balance equations",
-    "stationary": "Time-average steady state",
-    "threshold": "Stability threshold",
-    "departure": "Departure-average steady state",
-    "delta_recurrence": "Recurrence for the relative completions",
-    "delta": "Relative completions",
-    "delta_departure": "Relative completions at departures",
-    PREDICTION: "Mean response time",
-}
-RESULTS = ("stationary", "threshold", "departure", "delta", "delta_departure", PREDICTION)
-CAVEAT = "The prediction is exact only up to a term that stays bounded at all loads."
+from symmsj.symbolic.solution import ChainSolution, Solution
 
 # Unless they are asked for, formulas for each state are left out past this many terms in all.
 _UNASKED_TERMS = 1_000
@@ -40,41 +35,28 @@ _SHORT, _LONG = 16, 120
 # The sum over states replaces the fraction for λ* if it is at most this share of its length.
 _FAR_SHORTER = 0.75
 
-Equation = tuple[sympy.Expr, sympy.Expr]
-
 
 @dataclass
 class Presentation:
     parameters: Parameters
     states: Sequence[str] = ()
-    sections: dict[str, list[Equation]] = field(default_factory=dict)
+    listings: dict[str, list[Equation]] = field(default_factory=dict)
+    """Quantities that speak for themselves."""
     definitions: Definitions = field(default_factory=list)
-    """Steps, or else named factors."""
+    """The steps, or else the named factors, that the listings are written in."""
     has_steps: bool = False
-    notation: dict[sympy.Symbol, tuple[str, tuple[str, ...]]] = field(default_factory=dict)
-    """For each symbol such as Y([1,2]), its kind and its arguments. Each printer spells them."""
+    passages: list[Passage] = field(default_factory=list)
+    """What follows the listings, and comes with words of its own."""
+    notation: Notation = field(default_factory=dict)
     omitted: list[str] = field(default_factory=list)
-    moving_along: list[sympy.Symbol] = field(default_factory=list)
-    """For a derivative, the probabilities that move with the parameter to keep their sum."""
 
-    def remarks(self, write: Callable[[sympy.Symbol], str]) -> list[str]:
-        """The sentences that follow the formulas, with symbols as `write` spells them."""
-        if not self.moving_along:
-            return []
-        names = ", ".join(map(write, self.moving_along))
-        return [
-            f"The derivative lets {names} change too, so that the probabilities still sum to 1."
-        ]
+    @property
+    def definitions_title(self) -> str:
+        return "Steps" if self.has_steps else "Named factors"
 
-    def symbol(self, kind: str, *arguments: str) -> sympy.Symbol:
-        known = {"stationary": equations.stationary_symbol, "delta": equations.delta_symbol}
-        if kind == "threshold":
-            symbol = equations.THRESHOLD
-        else:
-            symbol = (
-                known[kind](*arguments) if kind in known else sympy.Symbol(f"{kind}{arguments}")
-            )
-        self.notation[symbol] = (kind, arguments)
+    def symbol(self, quantity: str, *arguments: str | sympy.Expr) -> sympy.Symbol:
+        symbol = symbol_of(quantity, *arguments)
+        self.notation[symbol] = spelling_of(quantity, *arguments)
         return symbol
 
     def ordering(self) -> Ordering:
@@ -82,45 +64,48 @@ class Presentation:
         return Ordering(self.parameters.probability_names, names, self.notation)
 
     def define(self, definitions: Definitions, solved: Iterable[str]) -> None:
-        """Keep the steps that the solved sections need. If there are none, name their factors."""
-        keys = [key for key in solved if key in self.sections]
-        formulas = [formula for key in keys for _, formula in self.sections[key]]
+        """Keep the steps that the solved listings need. If there are none, name their factors."""
+        keys = [key for key in solved if key in self.listings]
+        formulas = [formula for key in keys for _, formula in self.listings[key]]
         self.definitions = needed_by(formulas, definitions)
         self.has_steps = bool(definitions)
         if not self.has_steps:
             names = _name_factors(formulas, self.parameters)
             self.definitions = [(name, factor) for factor, name in names.items()]
             for key in keys:
-                self.sections[key] = [(left, _renamed(f, names)) for left, f in self.sections[key]]
+                self.listings[key] = [(left, _renamed(f, names)) for left, f in self.listings[key]]
 
 
-def chosen_parts(only: Iterable[str], document: bool) -> list[str]:
-    """The parts to print, in order. The prediction brings the two quantities that it is made of."""
-    parts = list(only)
-    for part in parts:
-        check_choice("quantity", part, TITLES)
+def chosen_parts(solution: Solution, only: Iterable[str], document: bool) -> list[str]:
+    """The parts to print, in order. A derived quantity brings those that it is made of."""
+    parts = [quantity_named(part, QUANTITIES).name for part in only]
     if not parts:
-        return list(TITLES if document else RESULTS)
-    if PREDICTION in parts:
-        parts += ["threshold", "delta_departure"]
-    return [part for part in TITLES if part in parts]
+        return list(QUANTITIES if document else RESULTS)
+    for part in [part for part in parts if QUANTITIES[part].source == "derived"]:
+        parts += solution.statement(part).needs
+    return [part for part in QUANTITIES if part in parts]
 
 
-def present(solution: Solution, only: Iterable[str] = (), document: bool = False) -> Presentation:
-    only, process = list(only), solution.process
-    shown = Presentation(process.parameters, process.states)
-    parts = chosen_parts(only, document)
-    if not only and not document:
-        states = len(process.states)
-        if states > 1 and states * max(map(solution.terms, PER_STATE)) > _UNASKED_TERMS:
-            shown.omitted = list(PER_STATE)
-    shown.symbol("threshold")
-    for kind in ("stationary", "delta"):
-        for state in process.states:
-            shown.symbol(kind, state)
+def present(
+    solution: ChainSolution, only: Iterable[str] = (), document: bool = False
+) -> Presentation:
+    only, states = list(only), solution.states
+    shown = Presentation(solution.parameters, states)
+    parts = chosen_parts(solution, only, document)
+    is_unasked = not only and not document and len(states) > 1
+    if is_unasked and len(states) * max(map(solution.terms, PER_STATE)) > _UNASKED_TERMS:
+        shown.omitted = list(PER_STATE)
+    for quantity in SINGLE:
+        shown.symbol(quantity)
+    shown.notation[ARRIVAL_RATE] = Spelling("λ")
+    for quantity in ("stationary", "delta"):
+        for state in states:
+            shown.symbol(quantity, state)
     for part in parts:
-        if part not in shown.omitted:
-            shown.sections[part] = _equations(part, solution, shown)
+        if QUANTITIES[part].source == "derived":
+            _add_statement(part, solution, shown)
+        elif part not in shown.omitted:
+            shown.listings[part] = _equations(part, solution, shown)
     shown.define(solution.definitions, RESULTS)
     return shown
 
@@ -132,19 +117,35 @@ def present_sensitivity(
     definitions: Definitions,
     formula: sympy.Expr,
 ) -> Presentation:
-    shown = Presentation(parameters)
-    shown.moving_along = [symbol for symbol in direction.speeds if symbol != direction.parameter]
-    name = shown.symbol("sensitivity", quantity, direction.parameter.name)
-    shown.sections["sensitivity"] = [(name, formula)]
+    shown, name = Presentation(parameters), sympy.Symbol("sensitivity()")
+    top, width = QUANTITIES[quantity].latex or ("", 0)
+    latex = rf"\frac{{\partial {top}}}{{\partial #}}", width + 10
+    shown.notation[name] = Spelling(f"∂ {quantity} / ∂ #", (direction.parameter,), latex)
+    shown.listings["sensitivity"] = [(name, formula)]
     shown.define(definitions, ["sensitivity"])
+    if others := {f"p{i}": s for i, s in enumerate(direction.speeds) if s != direction.parameter}:
+        names = ", ".join(f"$<{slot}>$" for slot in others)
+        remark = (
+            f"The derivative lets {names} change too, so that the probabilities still sum to 1."
+        )
+        shown.passages.append(Passage(words=Words(remark, others)))
     return shown
 
 
-def _equations(part: str, solution: Solution, shown: Presentation) -> list[Equation]:
-    process: ServiceProcess = solution.process
+def _add_statement(quantity: str, solution: Solution, shown: Presentation) -> None:
+    row, stated = QUANTITIES[quantity], solution.statement(quantity)
+    passages = [replace(stated.passages[0], title=row.title), *stated.passages[1:]]
+    if row.caveat:
+        passages[-1] = replace(passages[-1], after=Words(row.caveat))
+    shown.passages += passages
+    shown.notation |= stated.notation
+
+
+def _equations(part: str, solution: ChainSolution, shown: Presentation) -> list[Equation]:
+    process = solution.process
     if part == "transitions":
         return [
-            (shown.symbol(part, t.source, t.target, str(t.completions)), t.rate)
+            (shown.symbol(part, t.source, t.target, sympy.S(t.completions)), t.rate)
             for t in process.transitions
         ]
     if part == "generator":
@@ -153,17 +154,15 @@ def _equations(part: str, solution: Solution, shown: Presentation) -> list[Equat
             (shown.symbol(part, process.states[i], process.states[j]), rate)
             for (i, j), rate in entries
         ]
-    if part in ("balance_equations", "delta_recurrence"):
+    if QUANTITIES[part].source == "chain":
         return [equation.args for equation in getattr(equations, part)(process)]
-    if part == PREDICTION:
-        return []
     formulas = solution.formulas(part)
     if part in PER_STATE:
         return [(shown.symbol(part, y), f) for y, f in zip(process.states, formulas, strict=True)]
-    if part == "threshold" and (total := solution.reciprocal_threshold()) is not None:
+    if symbol_of(part) == THRESHOLD and (total := solution.reciprocal_threshold()) is not None:
         printer = PlainPrinter()
         if len(printer(total)) <= _FAR_SHORTER * len(printer(formulas[0])) > _LONG / 2:
-            return [(1 / shown.symbol(part), total)]
+            return [(1 / THRESHOLD, total)]
     return [(shown.symbol(part), formulas[0])]
 
 

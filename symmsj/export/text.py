@@ -7,25 +7,15 @@ import sympy
 from symmsj.chains.build import Model
 from symmsj.errors import counted
 from symmsj.export.description import describe
-from symmsj.export.presentation import CAVEAT, TITLES, Equation, Presentation
+from symmsj.export.presentation import Presentation
 from symmsj.model.durations import Duration
 from symmsj.model.ordering import Ordering
 from symmsj.model.printer import PlainPrinter, as_decimal
-from symmsj.symbolic.elimination import PREDICTION
+from symmsj.passages import Passage, Words, filled
+from symmsj.quantities import QUANTITIES
 
 _WIDTH = 100
 _LISTED_STATES = 40
-
-_NOTATION = {
-    "transitions": "μ({}, {}, {})",
-    "generator": "G({}, {})",
-    "stationary": "Y({})",
-    "threshold": "λ*",
-    "departure": "Y_d({})",
-    "delta": "Δ({})",
-    "delta_departure": "Δ(Y_d)",
-    "sensitivity": "∂ {} / ∂ {}",
-}
 
 
 class _TextVoice:
@@ -50,33 +40,39 @@ def model_text(model: Model) -> str:
 
 
 def derivation_text(shown: Presentation, model: Model | None = None) -> str:
-    names = {s.name: _NOTATION[kind].format(*parts) for s, (kind, parts) in shown.notation.items()}
+    names = {
+        s.name: filled(text, map(str, parts)) for s, (text, parts, _) in shown.notation.items()
+    }
     printer = PlainPrinter(shown.ordering(), names)
-
-    def lines(equations: list[Equation]) -> list[str]:
-        return [
-            _wrapped(f"{printer(left)} = {printer(right)}{_decimal(right)}")
-            for left, right in equations
-        ]
-
     blocks = []
     if model is not None:
         more = " ..." if len(shown.states) > _LISTED_STATES else ""
         states = _wrapped("  ".join(shown.states[:_LISTED_STATES]) + more)
         blocks += [[model_text(model)], [counted(len(shown.states), "state"), states]]
-    if shown.definitions:
-        blocks.append(["Steps" if shown.has_steps else "Named factors", *lines(shown.definitions)])
-    for part, equations in shown.sections.items():
-        blocks.append([TITLES.get(part, part.capitalize()), *lines(equations)])
-        if part == PREDICTION:
-            blocks[-1] += ["  E[T] = (1 + Δ(Y_d))/(λ* - λ) + O(1)", f"  {CAVEAT}"]
-    for remark in shown.remarks(printer):
-        blocks[-1].append(f"  {remark}")
+    passages = [Passage(shown.definitions_title, equations=shown.definitions)] * bool(
+        shown.definitions
+    )
+    for part, equations in shown.listings.items():
+        title = QUANTITIES[part].title if part in QUANTITIES else part.capitalize()
+        passages.append(Passage(title, equations=equations))
+    for passage in [*passages, *shown.passages]:
+        if passage.title or not blocks:
+            blocks.append([passage.title])
+        blocks[-1] += _prose(passage.words, printer)
+        blocks[-1] += [
+            _wrapped(f"{printer(left)} {passage.relation} {printer(right)}{_decimal(right)}")
+            for left, right in passage.equations
+        ]
+        blocks[-1] += _prose(passage.after, printer)
     if shown.omitted:
         blocks.append(
             [f"Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."]
         )
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def _prose(words: Words, printer: PlainPrinter) -> list[str]:
+    return [_wrapped(words.spelled(printer, str, ""), hang=2)] if words else []
 
 
 def _decimal(formula: sympy.Expr) -> str:
@@ -86,14 +82,14 @@ def _decimal(formula: sympy.Expr) -> str:
     return f" {'=' if is_exact else '≈'} {text}"
 
 
-def _wrapped(line: str) -> str:
+def _wrapped(line: str, hang: int = 6) -> str:
     # A line breaks before a sign and never after it, so the space after a sign is hidden meanwhile.
     bound = line.replace("+ ", "+\0").replace("- ", "-\0").replace(" = ", "\0=\0")
     lines = textwrap.wrap(
         bound,
         _WIDTH,
         initial_indent="  ",
-        subsequent_indent="      ",
+        subsequent_indent=" " * hang,
         break_long_words=False,
         break_on_hyphens=False,
     )

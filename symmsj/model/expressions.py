@@ -142,19 +142,26 @@ def rational(numerator: int, denominator: int) -> sympy.Rational:
 class Evaluator(Generic[Number]):
     """Evaluates expressions in any type with + - * /, given `constant(numerator, denominator)`.
 
+    `others` gives each symbol that has no entry in `values`.
+
     >>> Evaluator({"p": Fraction(1, 3)}, Fraction)(to_expression("(1 - p)^2"))
     Fraction(4, 9)
     """
 
     def __init__(
-        self, values: Mapping[str, Number], constant: Callable[[int, int], Number]
+        self,
+        values: Mapping[str, Number],
+        constant: Callable[[int, int], Number],
+        others: Callable[[sympy.Symbol], Number] | None = None,
     ) -> None:
         self.values = dict(values)
-        self.constant = constant
+        self.constant, self._others = constant, others
         self._known: dict[sympy.Expr, Number] = {}
 
     def __call__(self, expression: sympy.Expr) -> Number:
         if expression.is_Symbol:
+            if self._others and expression.name not in self.values:
+                return self._others(expression)
             return self.values[expression.name]
         if expression not in self._known:
             self._known[expression] = self._compute(expression)

@@ -14,9 +14,9 @@ from flint import arb, fmpq
 
 from symmsj.chains.build import saturated_system
 from symmsj.errors import InvalidInputError, located, shown
-from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, substitute, to_expression
+from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, rational, substitute, to_expression
 from symmsj.model.names import ARRIVAL_RATE_NAMES, canonical_name
-from symmsj.symbolic.elimination import PER_STATE, PREDICTION
+from symmsj.quantities import QUANTITIES
 from symmsj.symbolic.planned_chain import Problem, Request
 
 # Bits added to those wanted, tried in turn. Exact arithmetic settles whatever is left.
@@ -24,14 +24,15 @@ _GUARD_BITS = (96, 1_200, 12_000)
 
 
 def split_arrival_rate(quantity: str, values: Mapping[Any, Any]) -> tuple[dict[Any, Any], Any]:
-    """The parameters, and apart from them the arrival rate, which only the prediction uses."""
+    """The parameters, and apart from them the arrival rate, if the quantity needs one."""
     keys = [key for key in values if canonical_name(str(key)) in ARRIVAL_RATE_NAMES]
     if len(keys) > 1:
         raise InvalidInputError("the arrival rate is given twice; keep arrival_rate")
-    if quantity == PREDICTION and not keys:
+    is_needed = QUANTITIES[quantity].needs_arrival_rate
+    if is_needed and not keys:
         raise InvalidInputError("no value for arrival_rate; give one, as in arrival_rate=0.5")
     rest = {key: value for key, value in values.items() if key not in keys}
-    return rest, values[keys[0]] if quantity == PREDICTION else None
+    return rest, values[keys[0]] if is_needed else None
 
 
 def to_arrival_rate(value: object) -> sympy.Rational:
@@ -49,7 +50,7 @@ class PointSolver:
         self._problem, self._request = problem, request
         parameters, arrival_rate = split_arrival_rate(request.quantity, values)
         self._point = problem.parameters.bind(parameters)
-        if request.quantity == PREDICTION:
+        if request.row.needs_arrival_rate:
             self._point[ARRIVAL_RATE.name] = to_arrival_rate(arrival_rate)
         self._evaluate = Evaluator({n: fmpq(v.p, v.q) for n, v in self._point.items()}, fmpq)
         try:
@@ -60,7 +61,7 @@ class PointSolver:
             workload = problem.process.workload
             if workload is None:
                 raise
-            if request.direction or request.quantity in PER_STATE:
+            if request.direction or request.row.per_state:
                 raise InvalidInputError(
                     "some states are cut off at this point, where a rate or a probability is 0; "
                     "move it off 0, or set it with subs before you derive"
@@ -95,9 +96,7 @@ class PointSolver:
         return fmpq(value.p, value.q)
 
     def _finish(self, values: list[Any], gap: Any) -> list[Any]:
-        if gap is None:
-            return values
-        return [values[0] / gap] if not gap <= 0 else self._unstable()
+        return self._unstable() if gap is not None and gap <= 0 else values
 
     def _unstable(self) -> list[None]:
         if self._request.direction is not None:
@@ -113,9 +112,12 @@ class PointSolver:
                 self._request, self._exact, self._plan, subtract_early=True
             )
         except ZeroDivisionError:
-            # The plan keeps every pivot positive, so this is λ = λ* in a derivative.
+            # The plan keeps every pivot positive, so this is λ = λ*.
             return list(self._unstable())
         return self._finish(*solved)
+
+    def fractions(self) -> list[sympy.Expr]:
+        return [sympy.oo if n is None else rational(int(n.p), int(n.q)) for n in self.exact()]
 
     def rounded(self, bits: int, finish: Callable[[int, int], Any], infinity: Any) -> list[Any]:
         """Values right to `bits` bits, by ball arithmetic, as `finish(numerator, denominator)`."""

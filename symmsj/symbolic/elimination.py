@@ -22,13 +22,8 @@ from typing import Generic, NamedTuple
 from symmsj.chains.graph import Graph
 from symmsj.model.expressions import Number
 from symmsj.progress import progress
+from symmsj.quantities import PER_STATE
 from symmsj.symbolic.plan import Plan
-
-PER_STATE = ("stationary", "departure", "delta")
-SOLVED = ("threshold", *PER_STATE, "delta_departure")
-PREDICTION = "predicted_response_time"
-QUANTITIES = (*SOLVED, PREDICTION)
-HEADLINE = ("threshold", "delta_departure", PREDICTION)
 
 
 class _Removal(NamedTuple, Generic[Number]):

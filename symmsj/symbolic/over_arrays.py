@@ -21,7 +21,6 @@ from symmsj.model.conditions import SUM_TOLERANCE
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, to_expression
 from symmsj.progress import progress
 from symmsj.symbolic.at_point import PointSolver, split_arrival_rate
-from symmsj.symbolic.elimination import PER_STATE, PREDICTION
 from symmsj.symbolic.number_types.tracked_floats import Tracked
 from symmsj.symbolic.planned_chain import Problem, Request
 
@@ -58,7 +57,7 @@ class NumericFunction:
     def __init__(self, problem: Problem, request: Request, modules: str) -> None:
         check_choice("module", modules, ("numpy", "mpmath"))
         self._problem, self._request, self._modules = problem, request, modules
-        extra = ["arrival_rate"] if request.quantity == PREDICTION else []
+        extra = ["arrival_rate"] if request.row.needs_arrival_rate else []
         self.__signature__ = signature([*extra, *problem.parameters.symbols])
 
     def __call__(self, /, *positional: Any, **values: Any) -> Any:
@@ -68,10 +67,10 @@ class NumericFunction:
         named = {self._problem.parameters.name_of(key): value for key, value in parameters.items()}
         if len(named) < len(parameters):
             raise InvalidInputError("a parameter is given twice; keep one spelling of it")
-        if self._request.quantity == PREDICTION:
+        if self._request.row.needs_arrival_rate:
             named[ARRIVAL_RATE.name] = arrival_rate
         shape, columns = broadcast(named)
-        is_per_state = self._request.quantity in PER_STATE
+        is_per_state = self._request.row.per_state
         rows, count = (self._problem.graph.states if is_per_state else 1), math.prod(shape)
         results = np.empty((rows, count), dtype=float if self._modules == "numpy" else object)
         pending = np.ones(count, dtype=bool)
@@ -115,7 +114,6 @@ class NumericFunction:
                 else 0
             )
             if gap is not None:
-                values = [values[0] / gap]
                 trusted &= (columns[ARRIVAL_RATE.name] >= 0) & (
                     (gap.value > 0) | (request.direction is None)
                 )

@@ -7,11 +7,13 @@ from typing import Any
 import sympy
 
 from symmsj.chains.process import ServiceProcess
-from symmsj.errors import InvalidInputError, check_choice
-from symmsj.model.expressions import ARRIVAL_RATE, is_zero, substitute
+from symmsj.derived.formulas import statement
+from symmsj.errors import InvalidInputError
+from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, is_zero, substitute
 from symmsj.model.names import ARRIVAL_RATE_NAMES, canonical_name
 from symmsj.model.parameters import Parameters
-from symmsj.symbolic.elimination import PREDICTION, QUANTITIES, Elimination
+from symmsj.quantities import Quantity, quantity_named
+from symmsj.symbolic.elimination import Elimination
 from symmsj.symbolic.number_types.dual import Dual
 from symmsj.symbolic.plan import Plan, plan_elimination
 
@@ -59,7 +61,11 @@ class Request:
     direction: Direction | None = None
 
     def __post_init__(self) -> None:
-        check_choice("quantity", self.quantity, QUANTITIES)
+        quantity_named(self.quantity)
+
+    @property
+    def row(self) -> Quantity:
+        return quantity_named(self.quantity)
 
 
 class Problem:
@@ -90,8 +96,8 @@ class Problem:
     ) -> tuple[list[Any], Any]:
         """The values asked for, in the number type that `convert` makes of expressions.
 
-        The prediction comes with the gap λ* - λ, and is yet to be divided by it: only the caller
-        can tell whether that is positive. Other quantities come with None.
+        A quantity that needs λ comes with the gap λ* - λ, and means nothing unless that is
+        positive, which only the caller can tell. Other quantities come with None.
         """
         direction = request.direction
 
@@ -104,10 +110,13 @@ class Problem:
         weights = [lift(weight) for weight in self.graph.weights]
         elimination = Elimination(self.graph, plan or self.plan, weights, zero, one)
         elimination.subtract_early = subtract_early
-        if request.quantity != PREDICTION:
+        if request.row.source == "solver":
             values = elimination.values(request.quantity)
-            return [value.slope for value in values] if direction else values, None
-        top, gap = one + elimination.delta_departure, elimination.threshold - lift(ARRIVAL_RATE)
+        else:
+            evaluate = Evaluator({}, lambda top, bottom: lift(sympy.Rational(top, bottom)), lift)
+            stated = statement(request.quantity, self.process)
+            values = [stated.value(evaluate, lambda name: elimination.values(name)[0])]
+        gap = elimination.threshold - lift(ARRIVAL_RATE) if request.row.needs_arrival_rate else None
         if direction is None:
-            return [top], gap
-        return [top.slope - top.value * gap.slope / gap.value], gap.value
+            return values, gap
+        return [value.slope for value in values], gap and gap.value

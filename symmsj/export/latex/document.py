@@ -4,9 +4,9 @@ from symmsj.chains.process import ServiceProcess
 from symmsj.errors import counted
 from symmsj.export.description import describe
 from symmsj.export.latex.diagram import state_diagram
-from symmsj.export.latex.fragment import Page, prediction_display, ragged
-from symmsj.export.presentation import CAVEAT, RESULTS, TITLES, Presentation
-from symmsj.symbolic.elimination import PREDICTION
+from symmsj.export.latex.fragment import Page, ragged
+from symmsj.export.presentation import Presentation
+from symmsj.quantities import QUANTITIES, RESULTS
 
 # Within the 469 pt that one-inch margins leave on letter paper.
 DOCUMENT_WIDTH = 450.0
@@ -31,7 +31,6 @@ _INTRODUCTIONS = {
     "the last equation fixes the additive constant.",
     "delta": "The recurrence has one solution.",
     "delta_departure": r"Averaging $\Delta(y)$ over $Y_d$ gives:",
-    PREDICTION: r"With Poisson arrivals at rate $\lambda < \lambda^*$, the mean response time is",
 }
 
 
@@ -65,27 +64,27 @@ def document(shown: Presentation, process: ServiceProcess) -> str:
     lines = [heading + (":" if details else "."), *(rf"\quad {detail}" for detail in details)]
     body.append(ragged(" \\\\\n".join(lines)))
     body += [section("States"), ragged(f"{_about_states(process)} {page.state_list()}.")]
-    diagram = state_diagram(process, page) if "transitions" in shown.sections else None
+    diagram = state_diagram(process, page) if "transitions" in shown.listings else None
     unwritten = list(shown.definitions)
-    for part, equations in shown.sections.items():
-        if part == "generator" and "transitions" in shown.sections:
+    for part, equations in shown.listings.items():
+        if part == "generator" and "transitions" in shown.listings:
             continue
         if part in RESULTS and unwritten:
-            title = "Steps" if shown.has_steps else "Named factors"
             body += [
-                section(title),
+                section(shown.definitions_title),
                 "The results below are written in terms of:",
                 page.display(unwritten),
             ]
             unwritten = []
-        body += [section(TITLES[part]), _INTRODUCTIONS[part]]
-        body += [prediction_display(), CAVEAT] if part == PREDICTION else [page.display(equations)]
+        body += [section(QUANTITIES[part].title), _INTRODUCTIONS[part], page.display(equations)]
         if part == "transitions" and diagram:
             key = "A solid arrow completes a job" + (
                 "; a dashed one does not." if "dashed" in diagram else "."
             )
             picture = f"\\begin{{center}}\n{diagram}\n\n\\nopagebreak\\small {key}\n\\end{{center}}"
             body.append(f"\\ifdefined\\tikzpicture\n{picture}\n\\fi")
+    for passage in shown.passages:
+        body += [section(passage.title)] * bool(passage.title) + page.passage(passage)
     tikz = (
         r"\IfFileExists{tikz.sty}{\usepackage{tikz}}{} % for the state diagram only"
         if diagram

@@ -4,30 +4,26 @@ from collections.abc import Sequence
 
 import sympy
 
-from symmsj.export.latex.names import SCRIPT, Box, escape, name_box, name_boxes, state_box
+from symmsj.export.latex.names import (
+    SCRIPT,
+    Box,
+    escape,
+    mathematics,
+    name_box,
+    name_boxes,
+    state_box,
+    text_width,
+)
 from symmsj.export.latex.typesetter import Typesetter
-from symmsj.export.presentation import CAVEAT, Presentation
+from symmsj.export.presentation import Presentation
 from symmsj.model.durations import Duration
-from symmsj.symbolic.elimination import PREDICTION
+from symmsj.passages import Passage, Spelling, Words, filled
+from symmsj.quantities import SINGLE
 
 # Within the text width of the article class at 10 pt, and about that of a journal page.
 FRAGMENT_WIDTH = 335.0
 # If any state's label is wider than this, states are numbered instead.
 _WIDEST_STATE = 100.0
-
-PREDICTION_LINE = r"\mathrm{E}[T] &= \frac{1 + \Delta(Y_d)}{\lambda^* - \lambda} + O(1)"
-
-# For each kind of symbol: its template, its own width, and the scale of its arguments.
-_NOTATION = {
-    "transitions": (r"\mu_{{{},{},{}}}", 12, SCRIPT),
-    "generator": (r"G_{{{},{}}}", 12, SCRIPT),
-    "stationary": (r"\Pr(Y = {})", 42, 1),
-    "threshold": (r"\lambda^*", 11, 1),
-    "departure": (r"\Pr(Y_d = {})", 45, 1),
-    "delta": (r"\Delta({})", 17, 1),
-    "delta_departure": (r"\Delta(Y_d)", 28, 1),
-    PREDICTION: (r"\mathrm{{E}}[T^{{\mathrm{{pred}}}}]", 38, 1),
-}
 
 
 class Page(Typesetter):
@@ -41,17 +37,12 @@ class Page(Typesetter):
         names = name_boxes(
             [*shown.parameters.symbols, *(name.name for name, _ in shown.definitions)]
         )
-        for symbol, (kind, arguments) in shown.notation.items():
-            if kind == "sensitivity":
-                top = _spelled(arguments[0], [])
-                bottom = names.get(arguments[1]) or name_box(arguments[1])
-                tex = rf"\frac{{\partial {top.tex}}}{{\partial {bottom.tex}}}"
-                names[symbol.name] = Box(tex, max(top.width, bottom.width) + 10, 2)
-            else:
-                boxes = [self.states[state] for state in arguments[:2]]
-                names[symbol.name] = _spelled(
-                    kind, boxes + [Box(count, 5) for count in arguments[2:]]
-                )
+        for symbol, spelling in shown.notation.items():
+            boxes = [
+                self.states[a] if isinstance(a, str) else names.get(str(a)) or name_box(str(a))
+                for a in spelling.arguments
+            ]
+            names[symbol.name] = _spelled(spelling, boxes)
         super().__init__(shown.ordering(), names, line_width)
 
     def name(self, text: str) -> str:
@@ -68,6 +59,13 @@ class Page(Typesetter):
     def sums_to_one(self, total: sympy.Expr) -> str:
         return f"${self.inline(total)} = 1$"
 
+    def prose(self, words: Words) -> list[str]:
+        return [words.spelled(self.inline, mathematics, "$")] if words else []
+
+    def passage(self, passage: Passage) -> list[str]:
+        display = [self.display(passage.equations)] if passage.equations else []
+        return [*self.prose(passage.words), *display, *self.prose(passage.after)]
+
     def state_list(self) -> str:
         """The states in a sentence, with their numbers if those are used."""
         if not self.numbers_states:
@@ -78,11 +76,14 @@ class Page(Typesetter):
         )
 
 
-def _spelled(kind: str, arguments: Sequence[Box]) -> Box:
-    template, width, scale = _NOTATION[kind]
+def _spelled(spelling: Spelling, arguments: Sequence[Box]) -> Box:
+    text = spelling.text
+    template, width = spelling.latex or (mathematics(text), text_width(text.replace("#", "")))
+    scale = SCRIPT if "_{#" in template else 1
     return Box(
-        template.format(*(a.tex for a in arguments)),
-        width + scale * sum(a.width for a in arguments),
+        filled(template, (argument.tex for argument in arguments)),
+        width + scale * sum(argument.width for argument in arguments),
+        2 * (r"\frac" in template),
     )
 
 
@@ -90,13 +91,9 @@ def ragged(text: str) -> str:
     return f"\\begin{{flushleft}}\n{text}\n\\end{{flushleft}}"
 
 
-def prediction_display() -> str:
-    return f"\\begin{{align*}}\n{PREDICTION_LINE}\n\\end{{align*}}"
-
-
 def fragment(shown: Presentation) -> str:
     page = Page(shown, FRAGMENT_WIDTH)
-    equations = [equation for section in shown.sections.values() for equation in section]
+    equations = [equation for section in shown.listings.values() for equation in section]
     parts = [page.display(equations)]
     if shown.definitions:
         parts += [
@@ -107,11 +104,9 @@ def fragment(shown: Presentation) -> str:
     sums = [c.total for c in shown.parameters.constraints if c.total.free_symbols & used]
     if sums:
         parts.append("Here " + " and ".join(map(page.sums_to_one, sums)) + ".")
-    parts += shown.remarks(page.value)
-    if page.numbers_states and shown.sections.keys() - {"threshold", "delta_departure", PREDICTION}:
+    if page.numbers_states and shown.listings.keys() - {*SINGLE, "sensitivity"}:
         parts.append(ragged(f"The states: {page.state_list()}."))
-    if PREDICTION in shown.sections:
-        parts += ["The mean response time is", prediction_display(), CAVEAT]
+    parts += [part for passage in shown.passages for part in page.passage(passage)]
     if shown.omitted:
         parts.append(
             f"% Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."

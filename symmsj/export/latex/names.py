@@ -41,6 +41,23 @@ _GREEK_COMMANDS = {name for name in GREEK.values() if name.islower() and name !=
     "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega",
 }  # fmt: skip
 
+_SIGNS = {letter: "\\" + name for letter, name in GREEK.items() if name in _GREEK_COMMANDS} | {
+    "Σ": r"\sum",
+    "λ*": r"\lambda^*",
+    "E[": r"\mathrm{E}[",
+    "Pr(": r"\Pr(",
+    "−": "-",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≠": r"\ne",
+    "≈": r"\approx",
+    "∞": r"\infty",
+    "…": r"\dots",
+}
+_ANY_SIGN = "|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))
+# A letter that follows a command must be kept apart from it.
+_SIGN_PATTERN = re.compile(rf"({_ANY_SIGN})((?<![\[(])[A-Za-z]|)")
+
 
 class Box(NamedTuple):
     """A piece of mathematics that is not broken across lines."""
@@ -93,6 +110,15 @@ def text_width(text: str) -> float:
 
 def text_box(text: str) -> Box:
     return Box(rf"\text{{{escape(text)}}}", text_width(text))
+
+
+def mathematics(text: str) -> str:
+    r"""Our own notation, which is written in Unicode.
+
+    >>> print(mathematics("E[T] ≈ μ(y) / λ*"))
+    \mathrm{E}[T] \approx \mu(y) / \lambda^*
+    """
+    return _SIGN_PATTERN.sub(lambda found: _SIGNS[found[1]] + " " * bool(found[2]) + found[2], text)
 
 
 def _word(word: str) -> Box:

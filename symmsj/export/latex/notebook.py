@@ -2,14 +2,16 @@
 
 import re
 
+import sympy
+
 from symmsj.chains.build import Model
 from symmsj.errors import LimitError, counted
 from symmsj.export.description import describe
-from symmsj.export.latex.fragment import PREDICTION_LINE, Page
-from symmsj.export.presentation import CAVEAT, Presentation, present
+from symmsj.export.latex.fragment import Page
+from symmsj.export.presentation import Presentation, present
 from symmsj.model.workload import Workload
-from symmsj.symbolic.elimination import PREDICTION
-from symmsj.symbolic.forms.solution import Solution
+from symmsj.quantities import PREDICTION
+from symmsj.symbolic.solution import ChainSolution
 
 WIDTH = 520.0
 _MOST_LINES = 30
@@ -55,7 +57,7 @@ def model_math(model: Model) -> str:
         return aligned([_sentence(f"A service process with {counted(len(model.states), 'state')}")])
     shown = Presentation(model.parameters, model.states)
     rates = [
-        (shown.symbol("transitions", t.source, t.target, str(t.completions)), t.rate)
+        (shown.symbol("transitions", t.source, t.target, sympy.S(t.completions)), t.rate)
         for t in model.transitions
     ]
     return aligned(Page(shown, WIDTH).lines(rates))
@@ -63,7 +65,7 @@ def model_math(model: Model) -> str:
 
 def formulas_math(shown: Presentation) -> str | None:
     """None if it would take too many lines."""
-    equations = [equation for section in shown.sections.values() for equation in section]
+    equations = [equation for section in shown.listings.values() for equation in section]
     if len(equations) + len(shown.definitions) > _MOST_LINES:
         return None
     page = Page(shown, WIDTH)
@@ -71,22 +73,24 @@ def formulas_math(shown: Presentation) -> str | None:
     if len(lines) > _MOST_LINES:
         return None
     lines += [_sentence(f"where {page.sums_to_one(c.total)}") for c in shown.parameters.constraints]
-    lines += map(_sentence, shown.remarks(page.value))
-    if PREDICTION in shown.sections:
-        lines += [PREDICTION_LINE, _sentence(CAVEAT)]
+    for passage in shown.passages:
+        lines += map(_sentence, page.prose(passage.words))
+        lines += page.lines(passage.equations)
+        lines += map(_sentence, page.prose(passage.after))
     return aligned(lines)
 
 
-def is_small(solution: Solution) -> bool:
+def is_small(solution: ChainSolution) -> bool:
     try:
         return (
-            solution.problem.plan.steps <= _MOST_STEPS and solution.terms(PREDICTION) <= _MOST_TERMS
+            solution.problem.plan.steps <= _MOST_STEPS
+            and solution.terms("delta_departure") <= _MOST_TERMS
         )
     except LimitError:
         return False
 
 
-def derivation_math(solution: Solution) -> str:
+def derivation_math(solution: ChainSolution) -> str:
     if is_small(solution) and (math := formulas_math(present(solution, [PREDICTION]))):
         return math
     states = counted(len(solution.process.states), "state")

@@ -9,22 +9,23 @@ import sympy
 from symmsj import limits
 from symmsj.errors import FormulaTooLargeError, InvalidInputError
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, substitute
+from symmsj.passages import Definitions, symbol_of, written_out
 from symmsj.progress import progress
-from symmsj.symbolic.elimination import PREDICTION, Elimination
-from symmsj.symbolic.forms.solution import Solution
+from symmsj.quantities import QUANTITIES
+from symmsj.symbolic.elimination import Elimination
 from symmsj.symbolic.number_types.rational import RationalFunction, too_large, weight
-from symmsj.symbolic.number_types.recorded import Definitions
 from symmsj.symbolic.planned_chain import Direction, Problem
 from symmsj.symbolic.shorten import SEARCHED_TERMS_IN_ALL, Shortener, make_field
+from symmsj.symbolic.solution import ChainSolution
 
 # With fewer terms than this at the root, C and T apart are smaller than C - λ* T.
 _SIMPLE_ROOT = 16
 
 
-class FractionSolution(Solution):
+class FractionSolution(ChainSolution):
     form = "fraction"
 
-    def __init__(self, problem: Problem, effort: int) -> None:
+    def __init__(self, problem: Problem, effort: float) -> None:
         super().__init__(problem, effort)
         self._field = make_field(problem.parameters)
         self._refusals: dict[str, FormulaTooLargeError] = {}
@@ -56,7 +57,7 @@ class FractionSolution(Solution):
         # With symbols, Δ costs many times more than λ*, so a costly λ* is a reason to stop early.
         is_early = task == "threshold" and self._field.names
         work = limits.THRESHOLD_WORK if is_early else limits.FRACTION_WORK
-        self._field.budget = self.effort * work
+        self._field.budget = int(self.effort * work)
         try:
             yield
         except FormulaTooLargeError as error:
@@ -105,7 +106,7 @@ class FractionSolution(Solution):
         expressions = []
         with progress("writing formulas", len(values), "formulas") as advance:
             for value in values:
-                self._field.budget = self.effort * limits.FRACTION_WORK
+                self._field.budget = max(int(self.effort), 1) * limits.FRACTION_WORK
                 expressions.append(self._shortener.expression(value, size <= SEARCHED_TERMS_IN_ALL))
                 advance(1)
         return expressions
@@ -114,11 +115,7 @@ class FractionSolution(Solution):
         return self._written(self._fractions(quantity))
 
     def terms(self, quantity: str) -> int:
-        like = (
-            "delta_departure"
-            if quantity in ("delta", "delta_departure", PREDICTION)
-            else "threshold"
-        )
+        like = "delta_departure" if quantity.startswith("delta") else "threshold"
         return self._fractions(like)[0].terms
 
     def reciprocal_threshold(self) -> sympy.Expr | None:
@@ -135,12 +132,16 @@ class FractionSolution(Solution):
             return None
 
     def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
-        if quantity == PREDICTION:
-            (threshold,), (delta,) = self.formulas("threshold"), self.formulas("delta_departure")
-            gap = threshold - ARRIVAL_RATE
-            gap_slope = self.derivative("threshold", direction)[1] - direction.slope(ARRIVAL_RATE)
-            delta_slope = self.derivative("delta_departure", direction)[1]
-            return [], delta_slope / gap - (1 + delta) * gap_slope / gap**2
+        if QUANTITIES[quantity].source == "derived":
+            stated = self.statement(quantity)
+            formula = written_out(stated.formula, stated.definitions)
+            chain_rule = direction.slope(formula) + sum(
+                formula.diff(symbol_of(name)) * self.derivative(name, direction)[1]
+                for name in stated.needs
+            )
+            return [], chain_rule.xreplace(
+                {symbol_of(n): self.formulas(n)[0] for n in stated.needs}
+            )
         (value,) = self._fractions(quantity)
         slope = self._field.zero
         with self._budget(f"{quantity} by {direction.speeds}"):

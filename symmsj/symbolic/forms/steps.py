@@ -5,13 +5,15 @@ from itertools import islice
 
 import sympy
 
-from symmsj.symbolic.elimination import PER_STATE, SOLVED, Elimination
-from symmsj.symbolic.forms.solution import Solution
-from symmsj.symbolic.number_types.recorded import Definitions, Recorder, write_out
+from symmsj.passages import Definitions
+from symmsj.quantities import PER_STATE, SOLVED
+from symmsj.symbolic.elimination import Elimination
+from symmsj.symbolic.number_types.recorded import Recorder, write_out
 from symmsj.symbolic.planned_chain import Direction, Request
+from symmsj.symbolic.solution import ChainSolution
 
 
-class StepsSolution(Solution):
+class StepsSolution(ChainSolution):
     form = "steps"
 
     @cached_property
@@ -38,7 +40,6 @@ class StepsSolution(Solution):
 
     def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
         recorder = Recorder(self.problem.parameters)
-        (slope,), gap = self.problem.solve(Request(quantity, direction), recorder.given)
-        result = slope if gap is None else slope / gap
+        (result,), _ = self.problem.solve(Request(quantity, direction), recorder.given)
         definitions, (formula,) = write_out([result], self.problem.parameters.symbols)
         return definitions, formula

@@ -10,9 +10,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import sympy
 
 from symmsj.model.parameters import Parameters
+from symmsj.passages import Definitions, needed_by
 from symmsj.progress import progress
-
-Definitions = list[tuple[sympy.Symbol, sympy.Expr]]
 
 # A step that is used once is written in place, until its line holds this many operands.
 _OPERANDS_PER_LINE = 10
@@ -116,19 +115,6 @@ def write_out(
             written[step] = expression, size
     formulas = [written[step][0] for step in results]
     return needed_by(formulas, [(name, expression) for expression, name in names.items()]), formulas
-
-
-def needed_by(formulas: Iterable[sympy.Expr], definitions: Definitions) -> Definitions:
-    """The definitions that some formulas depend on."""
-    if not definitions:
-        return []
-    wanted = set().union(*(formula.free_symbols for formula in formulas))
-    kept = []
-    for name, expression in reversed(definitions):
-        if name in wanted:
-            wanted |= expression.free_symbols
-            kept.append((name, expression))
-    return kept[::-1]
 
 
 def fresh_symbols(letter: str, taken: Collection[str]) -> Iterator[sympy.Symbol]:

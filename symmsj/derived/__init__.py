@@ -1,0 +1,1 @@
+"""Quantities that follow from λ*, Δ(Y_d) and the model. Every solver shares these formulas."""
