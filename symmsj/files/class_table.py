@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 
 import sympy
@@ -31,6 +32,13 @@ _HEADERS = {
 }
 _SHARES, _TIMES = ("probability", "count", "arrival rate"), ("duration", "rate", "mean")
 _NO_HEADER = ["need", "probability", "duration"]
+_TIME_UNIT = r"[mμn]?s|(?:milli|micro)?sec(?:ond)?s?|min(?:ute)?s?|m|h|hrs?|hours?|d|days?|weeks?"
+_RATE_UNIT = rf"(?:1|[a-z]*) ?(?:/|per) ?(?:{_TIME_UNIT}|time)|(?:{_TIME_UNIT})\^?[-−]1|hz"
+_UNIT = (
+    rf"{_TIME_UNIT}|{_RATE_UNIT}|v?{_SERVER}s?|gpus?|slots?|threads?|jobs?|tasks?|count|number|"
+    r"(?:time )?units?|%|percent|pct|fraction|ratio|share|probability|0 ?[-–] ?1|"
+    r"unitless|dimensionless|none|n/?a|rate|mean|[-–—#]*"
+)
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 # Programs write these for a missing number, and the parser would take them for symbols.
@@ -40,6 +48,9 @@ _NO_VALUE = re.compile(r"|n/?a|null|none|[-+]?(nan|inf|infinity)", re.IGNORECASE
 def read_table(text: str, servers: int | None, durations: str | None) -> Workload:
     """`durations` says whether a plain number is a "rate" or a "mean", if no header does."""
     (header_line, header), *rows = _rows(text)
+    if rows and _holds_units(rows[0][1], header):
+        units = rows.pop(0)[1] + [""] * len(header)
+        header = [cell and f"{cell} ({_bare(units[i])})" for i, cell in enumerate(header)]
     with located(f"line {header_line}"):
         columns = _columns(header)
         share, time = _one_of(_SHARES, columns), _one_of(_TIMES, columns)
@@ -52,12 +63,13 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
             f"there is no row below the header on line {header_line}; add one for each class"
         )
     width = max(i for i, cell in enumerate(header) if cell) + 1
+    numeric = {i for role, i in columns.items() if role != "name"}
     style = NumberStyle(
-        (cell for _, row in rows for i, cell in enumerate(row) if i in columns.values()),
+        (cell for _, row in rows for i, cell in enumerate(row) if i in numeric),
         expects_points=";" not in text.split("\n")[header_line - 1],
     )
     is_percent = share == "probability" and bool(
-        re.search("%|percent", header[columns[share]], re.IGNORECASE)
+        re.search("%|percent|pct", header[columns[share]], re.IGNORECASE)
     )
     found = []
     for number, row in rows:
@@ -87,6 +99,22 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
     return Workload(servers, classes)
 
 
+def _holds_units(row: list[str], header: list[str]) -> bool:
+    """Only known units count, or any in brackets, so that a mistyped class is never dropped."""
+    cells = [
+        cell for cell, name in zip(row, header, strict=False) if _role(name) not in (None, "name")
+    ]
+    is_labelled = key_of(row[0]) in ("unit", "units")
+    return (any(cells) or is_labelled) and all(
+        re.fullmatch(_UNIT, _bare(cell)) or re.fullmatch(r"[(\[][^0-9]*[)\]]", cell)
+        for cell in cells
+    )
+
+
+def _bare(unit: str) -> str:
+    return unicodedata.normalize("NFKC", unit).casefold().strip("()[] .").removeprefix("in ")
+
+
 def _cells(row: list[str], width: int, columns: dict[str, int]) -> dict[str, str]:
     """A row's cells by role, if it describes a class."""
     if any(row[width:]):
@@ -94,8 +122,8 @@ def _cells(row: list[str], width: int, columns: dict[str, int]) -> dict[str, str
             f"it has more than the {width} columns of the header; "
             "put a cell that holds the separator in quotes"
         )
-    if key_of(row[0]) in _TOTALS:
-        raise InvalidInputError(f"{shown(row[0])} marks a row of totals and no class; remove it")
+    if key_of(first := next(filter(None, row))) in _TOTALS:
+        raise InvalidInputError(f"{shown(first)} marks a row of totals and no class; remove it")
     cells = {role: " ".join(row[i].split()) if i < len(row) else "" for role, i in columns.items()}
     for role, cell in cells.items():
         if role != "name" and _NO_VALUE.fullmatch(cell):
@@ -123,6 +151,13 @@ def _role(header: str) -> str | None:
         return role
     # But "duration (rate)" says which it is, and "mean (rate)" leaves that to the option.
     meanings = {role, *map(_role_named, _BRACKETS.findall(header))} & {"rate", "mean"}
+    # So does the unit in "duration (s)" or "duration (1/s)".
+    meanings = meanings or {
+        meaning
+        for unit in _BRACKETS.findall(header)
+        for meaning, pattern in (("mean", _TIME_UNIT), ("rate", _RATE_UNIT))
+        if re.fullmatch(pattern, _bare(unit))
+    }
     return meanings.pop() if len(meanings) == 1 else "duration"
 
 
@@ -156,7 +191,7 @@ def _one_of(roles: tuple[str, ...], columns: dict[str, int]) -> str:
 
 
 def _rows(text: str) -> Rows:
-    """The header and the rows below it. Titles, comments and empty rows are dropped."""
+    """The header and the rows below it. Titles, comments, rules and empty rows are dropped."""
     options = [list(_split(text, delimiter)) for delimiter in "\t;,|"]
     headed = [
         (-len(roles - {None}), rows[i][0], rows[i:])
@@ -196,7 +231,9 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not (cells[0].startswith("#") and len(cells) == 1):
+            # Markdown rules off its header with dashes.
+            is_rule = all(re.fullmatch(r"(:?-+:?)?", cell) for cell in cells)
+            if not is_rule and not (cells[0].startswith("#") and len(cells) == 1):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InvalidInputError(f"line {reader.line_num}: {error}; check its quotes") from None

@@ -9,9 +9,13 @@ from symmsj import limits
 from symmsj.chains.build import Model
 from symmsj.errors import InvalidInputError, check_choice, located
 from symmsj.files.class_table import read_table
+from symmsj.files.fences import unfenced
 from symmsj.files.reading import FilePath, check_path, read_text
 from symmsj.files.toml_text import parse_toml
 from symmsj.files.workload_file import KEYS, to_model
+
+# A row of a table may open with a bracket too, in the name of a class.
+_TOML_LINE = re.compile(r"(?mi)^[ \t]*(\[[^\n,;|\t#]*\s*(#.*)?$|servers\s*=)")
 
 
 def load(path: FilePath, servers: int | None = None, *, durations: str | None = None) -> Any:
@@ -25,11 +29,10 @@ def load(path: FilePath, servers: int | None = None, *, durations: str | None = 
     with located(check_path(path)):
         suffix = Path(path).suffix.lower()
         text = read_text(path, limits.RESULT_BYTES if suffix == ".json" else limits.FILE_BYTES)
+        text = unfenced(text)
         if suffix == ".json" or text.lstrip().startswith("{"):
             return _from_json(text, servers)
-        if suffix == ".toml" or (
-            suffix not in (".csv", ".tsv") and re.search(r"(?mi)^\s*(\[|servers\s*=)", text)
-        ):
+        if suffix == ".toml" or (suffix not in (".csv", ".tsv") and _TOML_LINE.search(text)):
             return to_model(parse_toml(text, KEYS), servers)
         return read_table(text, servers, durations)
 

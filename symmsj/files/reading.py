@@ -12,6 +12,7 @@ from typing import IO, Any, TypeAlias
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, shown
+from symmsj.model.names import PLAIN_SPACES
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Lines: TypeAlias = Iterator[tuple[int, str]]
@@ -22,9 +23,6 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_PLAIN_SPACES = str.maketrans(
-    dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\ufeff\u200b\u200e\u200f")
-)
 _PLAIN_QUOTES = str.maketrans(dict.fromkeys("“”„‟«»", '"') | dict.fromkeys("‘’‚", "'"))
 
 
@@ -47,7 +45,7 @@ def numbered_lines(path: FilePath, longest: int = limits.FILE_BYTES) -> Lines:
                         raise LimitError(
                             f"line {number} passes {longest:,} characters; check the file's format"
                         )
-                    yield number, line if line.isascii() else line.translate(_PLAIN_SPACES)
+                    yield number, line if line.isascii() else line.translate(PLAIN_SPACES)
     except FileNotFoundError:
         raise InvalidInputError("no such file; check the path") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -105,4 +103,6 @@ def key_of(text: str) -> str:
     >>> key_of(" Setup Rate "), key_of("setup-rate")
     ('setuprate', 'setuprate')
     """
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+    key = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+    # Names that are all emoji must not share the empty key.
+    return key or "".join(char for char in text if unicodedata.category(char) in ("So", "Cn"))

@@ -18,6 +18,15 @@ ARRIVAL_RATE_NAMES = ("lambda", "arrival_rate")
 INFINITY_NAMES = ("inf", "infinity", "oo", "∞")
 NAME_PATTERN = r"[^\W\d]\w*"
 
+# Word processors and web pages slip these in unseen.
+PLAIN_SPACES = str.maketrans(
+    dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\ufeff\u200b\u200e\u200f")
+)
+
+# Controls, line breaks, marks that reorder the text around them, and codes that are no characters.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 _SUBSCRIPTS = re.compile("_?([₀-₉ₐ-ₜᵢⱼ]+)")
 
 
@@ -38,8 +47,10 @@ def canonical_name(text: str) -> str:
 
 def label(value: object, what: str) -> str:
     """The name of a class, state, pool or resource: any printable text on one line."""
-    text = unicodedata.normalize("NFC", str(value)).strip()
-    if value is None or not text or not text.isprintable():
+    text = unicodedata.normalize("NFC", str(value).translate(PLAIN_SPACES)).strip()
+    # str.isprintable would refuse joined emoji, some flags, and whatever is newer than Python.
+    is_blank = all(unicodedata.category(char) in ("Cf", "Mn", "Zs") for char in text)
+    if value is None or is_blank or _UNPRINTABLE.search(text):
         raise InvalidInputError(f"{what} {shown(value)} must be printable text on one line")
     return _short_enough(text)
 
