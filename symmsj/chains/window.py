@@ -16,7 +16,7 @@ from symmsj import limits
 from symmsj.chains.explore import SIMULATE, Edge
 from symmsj.chains.graph import Weights
 from symmsj.chains.process import list_label
-from symmsj.errors import LimitError
+from symmsj.errors import InvalidInputError, LimitError
 from symmsj.model.cluster import fits
 from symmsj.model.labels import job_labels
 from symmsj.model.policies import FCFS
@@ -76,15 +76,47 @@ class WindowDynamics:
         self.start: Any = self.empty
 
     def _after(self, slots: tuple[Slot, ...], mode: int, on: tuple[int, ...]) -> Node:
-        """The node after an event. A decision stands only once the rule has seen enough."""
+        """The node after an event."""
         if len(slots) > limits.WINDOW_JOBS:
             raise LimitError(
                 f"policy {self.workload.policy} looks at over {limits.WINDOW_JOBS} jobs; "
                 "use fewer servers or a window, or simulate"
             )
+        return self._switched_off(self._chosen(slots, mode, on), is_resting=False)
+
+    def _chosen(
+        self, slots: tuple[Slot, ...], mode: int, on: tuple[int, ...], is_resting: bool = False
+    ) -> Node:
+        """A decision stands only once the rule has seen enough, or all that there is."""
         undecided = Node(slots, mode, on, is_hungry=True)
         decided = self._decided(undecided)
-        return undecided if decided.is_hungry and not self._choices_are_final else decided
+        stands = is_resting or self._choices_are_final or not decided.is_hungry
+        return decided if stands else undecided
+
+    def _switched_off(self, start: Node, is_resting: bool) -> Node:
+        """Where an infinite shutdown rate leads. As at any rate, each server is one event."""
+        if self.workload.shutdown_rate is not sympy.oo:
+            return start
+        ends, nodes = set(), {start}
+        while nodes:
+            current, nodes = nodes, set()
+            for node in current:
+                slots, mode, on, wanted = node[:4]
+                spare = [pool for pool, count in enumerate(wanted) if on[pool] > count]
+                # A hungry node keeps its servers for the job that it is about to take.
+                if not spare or (node.is_hungry and not is_resting):
+                    ends.add(node)
+                elif self._chosen(slots, mode, on, is_resting) == node:
+                    ends.add(node._replace(on=tuple(map(min, on, wanted))))
+                else:
+                    fewer = (_switched(on, pool, -1) for pool in spare)
+                    nodes.update(self._chosen(slots, mode, left, is_resting) for left in fewer)
+        if len(ends) > 1:
+            raise InvalidInputError(
+                f"shutdown_rate is infinite, but the choice of policy {self.workload.policy} "
+                "depends on which pool's server goes off first; give a large finite rate"
+            )
+        return ends.pop()
 
     def _decide(self, node: Node) -> Node:
         workload = self.workload
@@ -168,13 +200,13 @@ class WindowDynamics:
             add((slots, target, on), rate)
         for pool, (count, wanted) in enumerate(zip(on, node.wanted, strict=True)):
             is_short = wanted > count
-            switched = (*on[:pool], count + (1 if is_short else -1), *on[pool + 1 :])
+            switched = _switched(on, pool, 1 if is_short else -1)
             rate = workload.setup_rate if is_short else workload.shutdown_rate
             add((slots, mode, switched), abs(wanted - count), rate)
         return edges
 
     def rest(self, node: Node) -> Node:
-        return node if node.is_decided else self._decided(node)
+        return self._switched_off(node if node.is_decided else self._decided(node), is_resting=True)
 
     def jobs(self, node: Node) -> int:
         return len(node.slots)
@@ -212,3 +244,7 @@ class WindowDynamics:
         if node.on:
             context.append("on=" + "+".join(map(str, node.on)))
         return list_label(jobs)[:-1] + "".join(f"|{part}" for part in context) + "]"
+
+
+def _switched(on: tuple[int, ...], pool: int, change: int) -> tuple[int, ...]:
+    return (*on[:pool], on[pool] + change, *on[pool + 1 :])

@@ -115,6 +115,65 @@ def test_instant_setup():
     assert_limit(K2.replace(setup_rate="alpha", shutdown_rate="gamma"), sympy.Symbol("alpha"), K2)
 
 
+@pytest.mark.parametrize("policy", ["FCFS", "FirstFit(2)", "ServerFilling"])
+def test_instant_shutdown(policy):
+    model = RUNNING.replace(policy=policy, setup_rate="alpha", shutdown_rate="gamma")
+    instant = model.subs(gamma="inf")
+    assert_limit(model, sympy.Symbol("gamma"), instant)
+    assert_same_formulas(sm.saturated_system(instant, full=True), instant)
+
+
+def test_a_server_that_the_next_job_needs_stays_on():
+    model = workload(3, (1, 1, "Exp(mu)"), setup_rate="alpha", shutdown_rate="inf")
+    assert sm.derive(model).threshold == 3 * sympy.Symbol("mu")
+
+
+def _cautious(jobs, servers):
+    """It starts one job at an event, so each server that goes off counts."""
+    for job in jobs:
+        if servers.fits(job):
+            servers.serve(job)
+        if not job.running:
+            return
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        example("pools"),
+        example("dag"),
+        example("preemption"),
+        workload([sm.Pool("a", 2), sm.Pool("b", 1, 3)], ([1, 2], 1, "Erlang(2, 2)")),
+        workload(
+            3, (1, 0.5, "Exp(1)"), (3, 0.5, "Exp(2)"), policy=sm.Policy("Cautious", _cautious, 3)
+        ),
+        workload(5, (2, 0.5, "Exp(1)"), (3, 0.5, "Exp(2)")),
+    ],
+    ids=range(6),
+)
+def test_instant_shutdown_is_the_limit_of_a_fast_one(model):
+    model = model.subs(model.parameters.sample(random.Random(3)))
+    instant, fast = (
+        sm.OpenQueue(model.replace(setup_rate=2, shutdown_rate=rate)) for rate in ("inf", 1e8)
+    )
+    for name in HEADLINE:
+        assert getattr(instant.saturated, name) == pytest.approx(
+            getattr(fast.saturated, name), abs=1e-6
+        )
+    assert instant.at(load=0.6).response_time == pytest.approx(fast.at(load=0.6).response_time)
+
+
+def test_instant_shutdown_is_refused_where_its_order_decides():
+    def restless(jobs, servers):
+        for job in jobs:
+            servers.serve(job, "a" if job.running else "b")
+
+    pools, policy = [sm.Pool("a", 1), sm.Pool("b", 2)], sm.Policy("Restless", restless, 1)
+    model = workload(pools, (1, 1, "Exp(1)"), policy=policy, setup_rate=1, shutdown_rate="inf")
+    with pytest.raises(sm.InvalidInputError, match="give a large finite rate"):
+        sm.derive(model)
+
+
 @pytest.mark.parametrize("policy", ["ServerFilling", "MaxPacking(2)"])
 def test_no_overhead(policy):
     plain = K2.replace(policy=policy)

@@ -72,10 +72,11 @@ def test_the_general_builder_gives_the_same_open_queue():
     assert vars(sm.OpenQueue(general).at(1.5)) == pytest.approx(vars(sm.OpenQueue(model).at(1.5)))
 
 
-def test_one_server_with_setup():
+@pytest.mark.parametrize(("shutdown", "error"), [(1e9, 1e-7), ("inf", 1e-12)])
+def test_one_server_with_setup(shutdown, error):
     # With instant shut-down, the wait is that of M/M/1 plus one set-up time.
-    model = workload(1, (1, 1, "Exp(1)"), setup_rate=0.25, shutdown_rate=1e9)
-    assert sm.exact_response_time(model, 0.5) == pytest.approx(2 + 4, rel=1e-7)
+    model = workload(1, (1, 1, "Exp(1)"), setup_rate=0.25, shutdown_rate=shutdown)
+    assert sm.exact_response_time(model, 0.5) == pytest.approx(2 + 4, rel=error)
 
 
 def test_breakdowns():
