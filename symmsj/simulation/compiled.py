@@ -4,24 +4,12 @@ Jobs start in order of arrival, so no queue is stored: a job starts once it has 
 before it has started, and enough of the jobs in service have ended. Those are kept in a heap.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
-from symmsj.errors import import_extra
 from symmsj.model.workload import Workload
+from symmsj.simulation.arrivals import Gaps
+from symmsj.simulation.compiling import compiled
 from symmsj.simulation.tables import draws_of
-
-numba = import_extra("numba", "simulate")
-
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(function, cache=True, nogil=True)
-    except RuntimeError:
-        # No folder is writable, as in a cluster's container, so each process compiles afresh.
-        return numba.njit(function, nogil=True)
 
 
 class CompiledRun:
@@ -30,6 +18,7 @@ class CompiledRun:
     ) -> None:
         self._generator = np.random.Generator(np.random.SFC64(seed))
         self._draws, self._mean_gap = draws_of(workload), 1 / arrival_rate
+        self._gaps = Gaps(workload.arrivals, arrival_rate, self._generator)
         servers = workload.cluster.installed[0][0]
         slots = servers // self._draws.need.min() + 1
         self._ends, self._held = np.zeros(slots), np.zeros(slots, dtype=np.int64)
@@ -39,13 +28,16 @@ class CompiledRun:
     def advance(self, jobs: int) -> tuple[float, float, int]:
         """The total response time of the next jobs, the time taken, and how many did not wait."""
         state = (self._ends, self._held, self._counts, self._arrival)
-        return _advance(self._generator, jobs, self._mean_gap, *self._draws, *state)
+        # Poisson gaps are drawn in turn with the jobs, which fixes the numbers that a seed gives.
+        gaps = self._gaps.draw(jobs) if self._gaps.are_bursty else np.empty(0)
+        return _advance(self._generator, jobs, gaps, self._mean_gap, *self._draws, *state)
 
 
-@_compiled
+@compiled
 def _advance(
     generator: np.random.Generator,
     jobs: int,
+    gaps: np.ndarray,
     mean_gap: float,
     first: np.ndarray,
     cumulative: np.ndarray,
@@ -59,8 +51,10 @@ def _advance(
 ) -> tuple[float, float, int]:
     size, free = counts[0], counts[1]
     arrival, start, total, prompt = last_arrival[0], 0.0, 0.0, 0
-    for _ in range(jobs):
-        if mean_gap > 0:
+    for job in range(jobs):
+        if len(gaps):
+            arrival += gaps[job]
+        elif mean_gap > 0:
             arrival += mean_gap * generator.standard_exponential()
         row, duration, wanted = len(mean), 0.0, 0
         while True:

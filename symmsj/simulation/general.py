@@ -3,7 +3,7 @@
 import math
 import random
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 
@@ -11,12 +11,15 @@ import numpy as np
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError
-from symmsj.model.expressions import to_float
+from symmsj.model.expressions import is_infinite, to_float
 from symmsj.model.rule_runner import RuleRunner
 from symmsj.model.workload import Workload
+from symmsj.simulation.arrivals import Gaps
 from symmsj.simulation.tables import draws_of, kinds_of
 
 _MOST_EVENTS_WITHOUT_COMPLETION = 1_000_000
+# A wait at this rate is too short to move the clock, so it gives the limit of a large rate.
+_AT_ONCE = 1e200
 
 
 @dataclass(slots=True, eq=False)
@@ -40,8 +43,9 @@ class GeneralRun:
     def __init__(
         self, workload: Workload, arrival_rate: float, seed: np.random.SeedSequence
     ) -> None:
-        self._workload, self._arrival_rate, cluster = workload, arrival_rate, workload.cluster
+        self._workload, cluster = workload, workload.cluster
         self._random = random.Random(seed.generate_state(8).tobytes())
+        self._gaps = self._draw_gaps(arrival_rate, np.random.default_rng(seed))
         self._first, self._cumulative, self._outcome, self._mean, _ = (
             a.tolist() for a in draws_of(workload)
         )
@@ -51,7 +55,9 @@ class GeneralRun:
             [(m, to_float(rate)) for m, rate in row] for row in cluster.mode_changes
         ]
         rates = (workload.setup_rate, workload.shutdown_rate, workload.preemption_rate)
-        self._setup, self._shutdown, self._saving = (to_float(rate or 0) for rate in rates)
+        self._setup, self._shutdown, self._saving = (
+            _AT_ONCE if is_infinite(rate) else to_float(rate or 0) for rate in rates
+        )
         self._rule_runner = RuleRunner(workload)
         self._speed = cache(
             lambda own, pool, mode: to_float(
@@ -86,6 +92,14 @@ class GeneralRun:
             "the policy and the environment must let some job finish"
         )
 
+    def _draw_gaps(self, rate: float, generator: np.random.Generator) -> Iterator[float]:
+        gaps = Gaps(self._workload.arrivals, rate, generator, is_compiled=False)
+        while True:
+            if gaps.are_bursty:
+                yield from gaps.draw(256).tolist()
+            else:
+                yield self._random.expovariate(1) / rate
+
     def _draw(self, row: int) -> int:
         option = bisect_right(
             self._cumulative, self._random.random(), self._first[row], self._first[row + 1] - 1
@@ -118,7 +132,7 @@ class GeneralRun:
                 )
             kind = self._draw(len(self._kinds))
             jobs.append(_Job(self._next_arrival, kind, self._work(kind)))
-            self._next_arrival += self._random.expovariate(1) / self._arrival_rate
+            self._next_arrival += next(self._gaps)
         carrying_on = {
             position for position, pool, _ in chosen if jobs[position].running_in == pool
         }

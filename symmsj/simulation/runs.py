@@ -15,6 +15,7 @@ from symmsj.model.expressions import Value, to_float, to_positive_float, to_whol
 from symmsj.model.workload import Workload
 from symmsj.progress import progress
 from symmsj.simulation import statistics
+from symmsj.simulation.arrivals import Modes
 from symmsj.simulation.general import GeneralRun
 from symmsj.simulation.statistics import BATCHES, Estimate
 from symmsj.simulation.tables import draws_of
@@ -129,6 +130,8 @@ def run_saturated(
     executor: Executor | None = None,
 ) -> SaturatedSimulation:
     """`simulate_saturated`, with its warnings only in the result."""
+    if isinstance(workload, Workload) and workload.arrivals:
+        workload = workload.replace(arrivals=None)
     record, size, seed = _replicate(workload, math.inf, jobs, seed, replications, executor)
     gaps = record[1]
     if not statistics.merged(gaps, BATCHES).all():
@@ -207,7 +210,8 @@ def _memory(workload: Workload) -> float:
     """A time that a batch must outlast. Rare long jobs can hide from a test of correlation."""
     workload = workload.subs()
     changes = (sum(to_float(rate) for _, rate in row) for row in workload.cluster.mode_changes)
-    return 5 * max([*draws_of(workload).mean, *(1 / rate for rate in changes if rate)])
+    bursts = Modes(workload.arrivals).memory if workload.arrivals else 0.0
+    return 5 * max([bursts, *draws_of(workload).mean, *(1 / rate for rate in changes if rate)])
 
 
 def _simulator(workload: Workload) -> Any:

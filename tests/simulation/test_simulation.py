@@ -6,6 +6,7 @@ from fractions import Fraction
 import pytest
 
 import symmsj as sm
+from tests.simulation.estimates import assert_near
 from tests.support import EXAMPLES, K2, REFERENCE, RUNNING, example, reference, workload
 
 _VALUES = {"p_1": 0.6, "p_A": 0.6, "p_a": 0.6, "mu_2": 0.5, "mu_B": 2, "b": 2, "s": 2, "theta": 1.5}
@@ -14,12 +15,6 @@ _VALUES = {"p_1": 0.6, "p_A": 0.6, "p_a": 0.6, "mu_2": 0.5, "mu_B": 2, "b": 2, "
 def with_numbers(model):
     names = [name for name in model.parameters.symbols if name not in model.parameters.dependents]
     return model.subs({name: _VALUES.get(name, 1) for name in names})
-
-
-def assert_near(estimate, exact, precision):
-    """Inside twice the interval, which a right simulator misses once in thousands of seeds."""
-    low, high = estimate.interval
-    assert abs(estimate.mean - exact) < high - low < precision * max(abs(exact), 1)
 
 
 @pytest.mark.parametrize("name", REFERENCE)
@@ -55,6 +50,19 @@ def test_every_model_agrees_with_its_exact_solution(name):
     assert_near(
         sm.simulate_saturated(model, jobs=20_000, seed=2).threshold, exact.arrival_rate * 2, 0.06
     )
+
+
+def test_instant_shutdown_adds_one_setup_time():
+    model = workload(1, (1, 1, "Exp(1)"), setup_rate="1/2", shutdown_rate="inf")
+    assert_near(sm.simulate(model, 0.5, jobs=40_000, seed=1), 1 / (1 - 0.5) + 2, 0.1)
+    # A waiting job takes over the server, which has no time to go off.
+    assert_near(sm.simulate_saturated(model, jobs=10_000, seed=1).threshold, 1, 0.06)
+
+
+def test_instant_shutdown_is_the_limit_of_a_large_rate():
+    model = RUNNING.replace(policy="FirstFit(2)", setup_rate=1, shutdown_rate=10**5)
+    exact = sm.exact_response_time(model, 0.3)
+    assert_near(sm.simulate(model.replace(shutdown_rate="inf"), 0.3, 30_000, seed=1), exact, 0.1)
 
 
 def test_a_seed_fixes_the_numbers_on_any_executor():
