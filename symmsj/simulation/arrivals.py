@@ -86,7 +86,7 @@ def _bisection(modes: Modes, rate: float) -> tuple[float, np.ndarray]:
     clock = busy.max()
     arrives = rate * modes.weights / clock
     passes = (modes.switches + np.diag(clock - busy)) / clock
-    levels = []
+    levels: list[np.ndarray] = []
     # The top level spans about a mean gap, and a thousandth or more of the longest lull.
     while 2 ** (len(levels) + 1) <= clock / rate or arrives.min() < 1e-3:
         levels.append(np.column_stack([arrives, passes * arrives]))
