@@ -12,9 +12,10 @@ from typing import Any, Protocol
 
 import numpy as np
 import sympy
+from scipy import sparse
 
 from symmsj import limits
-from symmsj.chains.graph import Graph, Weights, edge_table
+from symmsj.chains.graph import Graph, Weights, edge_table, sparse_matrix
 from symmsj.errors import LimitError
 from symmsj.progress import progress
 
@@ -48,6 +49,12 @@ class Dynamics(Protocol):
 
     def usage(self, node: Any) -> tuple[int, ...]:
         """The jobs in service, then the amount of each resource in use."""
+
+    def classes(self, node: Any) -> Iterable[tuple[int, float]]:
+        """The node's jobs as (class, how many). A class that is not yet drawn counts by chance."""
+
+    def newest_runs(self, node: Any) -> bool:
+        """Whether the last job that the node took is in service."""
 
     def order(self, node: Any, is_state: bool) -> Any:
         """A sort key: reading order for states, and growing along branches for the other nodes."""
@@ -90,6 +97,20 @@ class OpenGraph:
     weights: Sequence[sympy.Expr]
     jobs: np.ndarray
     usage: np.ndarray
+    dynamics: Dynamics
+    nodes: Sequence[Any]
+
+    def by_class(self, classes: int) -> sparse.csr_array:
+        """For each node, the mean number of its own jobs in each class."""
+        entries = array("d")
+        for number, node in enumerate(self.nodes):
+            for index, count in self.dynamics.classes(node):
+                entries.extend((count, number, index))
+        counts, rows, columns = np.reshape(entries, (-1, 3)).T
+        return sparse_matrix(counts, rows, columns, (len(self.nodes), classes))
+
+    def newest_runs(self) -> np.ndarray:
+        return np.array([*map(self.dynamics.newest_runs, self.nodes)])
 
 
 def open_graph(dynamics: Dynamics, remedy: str) -> OpenGraph:
@@ -107,7 +128,7 @@ def open_graph(dynamics: Dynamics, remedy: str) -> OpenGraph:
 
     nodes, edges = _search(dynamics, dynamics.empty, edges_of, remedy)
     jobs, usage = np.array([*map(dynamics.jobs, nodes)]), np.array([*map(dynamics.usage, nodes)])
-    return OpenGraph(edges, dynamics.weights.expressions, jobs, usage)
+    return OpenGraph(edges, dynamics.weights.expressions, jobs, usage, dynamics, nodes)
 
 
 def _search(

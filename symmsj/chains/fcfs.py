@@ -6,7 +6,8 @@ That job's class and phase are drawn only when it enters service.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -116,6 +117,22 @@ class FcfsDynamics:
 
     def usage(self, node: Node) -> tuple[int, ...]:
         return sum(count for _, count in self._counts(node[0])), node[1]
+
+    def classes(self, node: Node) -> Iterable[tuple[int, float]]:
+        in_service = [(self.kinds[kind][1], count) for kind, count in self._counts(node[0])]
+        return [*in_service, *self._class_chances.get(node[2], ())]
+
+    @cached_property
+    def _class_chances(self) -> dict[int, list[tuple[int, float]]]:
+        """For each need, the chance of each class that a blocked job may turn out to have."""
+        chances = defaultdict(list)
+        for need, index in sorted({kind[:2] for kind in self.kinds}):
+            share = self.weights.expressions[self.blocked[need]]
+            chances[need].append((index, float(self.workload.classes[index].probability / share)))
+        return chances
+
+    def newest_runs(self, node: Node) -> bool:
+        return not node[2]
 
     def order(self, node: Node, is_state: bool) -> Any:
         counts, used, head = node

@@ -6,7 +6,7 @@ docs/models.md states these rules for users.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -214,6 +214,13 @@ class WindowDynamics:
     def usage(self, node: Node) -> tuple[int, ...]:
         running = [slot._replace(pool=0) for slot in node.slots if slot.status == RUNNING]
         return len(running), *self._held(running, 0)
+
+    def classes(self, node: Node) -> Iterable[tuple[int, float]]:
+        return [(slot.job_class, 1) for slot in node.slots]
+
+    def newest_runs(self, node: Node) -> bool:
+        # Running jobs are reordered only where none can pass a waiting one.
+        return bool(node.slots) and node.slots[-1].status == RUNNING
 
     def order(self, node: Node, is_state: bool) -> Any:
         if not is_state:

@@ -2,6 +2,7 @@
 
 With more jobs than any state holds, the phases are the saturated states and all levels are alike.
 Below that, a level has the states that its jobs can fill, and the nodes still short of a job.
+With bursty arrivals, each of these phases comes once for each arrival mode.
 """
 
 from dataclasses import dataclass
@@ -13,10 +14,12 @@ from symmsj import limits
 from symmsj.chains.build import to_open_graph
 from symmsj.chains.explore import AT_ONCE, RESTS, TAKES_JOB
 from symmsj.chains.graph import sparse_matrix
-from symmsj.chains.process import ServiceProcess
+from symmsj.chains.process import ServiceProcess, arrival_process
 from symmsj.errors import LimitError
+from symmsj.model.arrivals import Arrivals
+from symmsj.model.expressions import to_float
 from symmsj.model.workload import Workload
-from symmsj.numeric.saturated import come_to_rest, edge_weights
+from symmsj.numeric.saturated import come_to_rest, edge_weights, solve_numeric
 
 REMEDY = "simulate it (simulate, symmsj evaluate)"
 
@@ -24,11 +27,15 @@ REMEDY = "simulate it (simulate, symmsj evaluate)"
 @dataclass(frozen=True)
 class Level:
     up: sparse.csr_array
-    """Where an arrival leads, as probabilities."""
+    """Where an arrival leads, in multiples of the long-run arrival rate."""
     local: sparse.csr_array
     down: sparse.csr_array
     usage: np.ndarray
     """For each phase: the jobs in service, then the share of each resource in use."""
+    by_class: np.ndarray
+    """For each phase and each class that occurs: its mean number of jobs, over its probability."""
+    waits: np.ndarray
+    """For each phase: the chance that a job arriving there does not start at once."""
 
 
 def workload_levels(workload: Workload) -> list[Level]:
@@ -56,11 +63,15 @@ def workload_levels(workload: Workload) -> list[Level]:
         )
         for jobs in range(_count_levels(graph.jobs))
     ]
-    _check_size([len(nodes) for nodes in phases])
+    _check_size([len(nodes) for nodes in phases], workload.arrivals)
     settle, rest = at_once + keeping(~is_instant), resting + keeping(~is_restless)
     take = keeping(is_state) + taking @ settle
     arrive = take @ rest
     usage = graph.usage / np.array([1, *np.sum(workload.cluster.installed, axis=0).clip(1)])
+    shares = class_shares(workload)
+    by_class = graph.by_class(len(shares))[:, np.flatnonzero(shares)]
+    # A state takes no job, so there an arrival only lengthens the line.
+    waits = np.where(is_state, 1.0, arrive @ (1.0 - graph.newest_runs()))
 
     levels = []
     # Where each node stands once it has taken every job that this level can give it.
@@ -69,22 +80,26 @@ def workload_levels(workload: Workload) -> list[Level]:
     for jobs, nodes in enumerate(phases):
         filled = filled @ take + keeping(graph.jobs == jobs) @ settle
         here, above = filled @ rest[:, nodes], phases[min(jobs + 1, len(phases) - 1)]
+        # The policy has not seen the jobs behind a node's own, so their classes are as drawn.
+        behind = jobs - graph.jobs[nodes, None]
         levels.append(
             Level(
                 arrive[nodes][:, above],
                 quiet[nodes] @ here,
                 completing[nodes] @ below,
                 usage[nodes],
+                by_class[nodes].toarray() / shares[shares > 0] + behind,
+                waits[nodes],
             )
         )
         below = here
-    return levels
+    return _with_bursts(levels, workload.arrivals)
 
 
 def process_levels(process: ServiceProcess) -> list[Level]:
     """The MMSR queue: the process runs on whatever the queue holds, and may complete nothing."""
-    graph = process.graph
-    _check_size([graph.states])
+    graph, arrivals = process.graph, process.workload.arrivals if process.workload else None
+    _check_size([graph.states], arrivals)
     edges = graph.edges[graph.edges[:, 0] < graph.states]
     weights = edge_weights(edges, graph.weights)
 
@@ -95,9 +110,45 @@ def process_levels(process: ServiceProcess) -> list[Level]:
         return sparse.csr_array(come_to_rest(graph, entered).T)
 
     quiet, completing, same = rates(0), rates(1), sparse.eye_array(graph.states, format="csr")
+    # The oldest job counts as in service. Its class has no bearing on the process.
+    busy = np.ones((graph.states, 2 + np.count_nonzero(class_shares(process.workload))))
+    idle = 0 * busy
+    levels = [
+        Level(same, quiet + completing, completing[:, :0], idle[:, :2], idle[:, 2:], idle[:, 0]),
+        Level(same, quiet, completing, busy[:, :2], busy[:, 2:], busy[:, 0]),
+    ]
+    return _with_bursts(levels, arrivals)
+
+
+def class_shares(workload: Workload | None) -> np.ndarray:
+    """The probability of each class. A process with no workload has one."""
+    return np.array([to_float(c.probability) for c in workload.classes] if workload else [1.0])
+
+
+def _with_bursts(levels: list[Level], arrivals: Arrivals | None) -> list[Level]:
+    if arrivals is None:
+        return levels
+    process = arrival_process(arrivals)
+    modes, edges = len(process.states), process.graph.edges
+    weights = edge_weights(edges, process.graph.weights)
+    switching, arriving = (
+        sparse_matrix(weights * (edges[:, 3] == kind), edges[:, 0], edges[:, 1], (modes, modes))
+        for kind in (0, 1)
+    )
+    pace, same_mode = arriving / solve_numeric(process).threshold, sparse.eye_array(modes)
+
+    def product(of_phases: sparse.sparray, of_modes: sparse.sparray) -> sparse.csr_array:
+        return sparse.csr_array(sparse.kron(of_phases, of_modes, format="csr"))
+
     return [
-        Level(same, quiet + completing, completing[:, :0], np.zeros((graph.states, 2))),
-        Level(same, quiet, completing, np.ones((graph.states, 2))),
+        Level(
+            product(level.up, pace),
+            product(level.local, same_mode)
+            + product(sparse.eye_array(len(level.waits)), switching),
+            product(level.down, same_mode),
+            *(rows.repeat(modes, axis=0) for rows in (level.usage, level.by_class, level.waits)),
+        )
+        for level in levels
     ]
 
 
@@ -109,14 +160,15 @@ def _count_levels(jobs: np.ndarray) -> int:
     return int(jobs.max()) + 2
 
 
-def _check_size(phases: list[int]) -> None:
+def _check_size(in_one_mode: list[int], arrivals: Arrivals | None) -> None:
+    modes = len(arrivals.weights) if arrivals else 1
+    phases = [count * modes for count in in_one_mode]
+    most = f"{max(phases):,} phases" + f" over its {modes} arrival modes" * (modes > 1)
     if max(phases) > limits.OPEN_STATES:
         raise LimitError(
-            f"the open queue has {max(phases):,} phases, past the limit of "
-            f"{limits.OPEN_STATES:,}; {REMEDY}"
+            f"the open queue has {most}, past the limit of {limits.OPEN_STATES:,}; {REMEDY}"
         )
     if sum(count**3 for count in phases) > limits.OPEN_WORK:
         raise LimitError(
-            f"the open queue has {len(phases):,} levels of up to {max(phases):,} phases, too "
-            f"much work; {REMEDY}"
+            f"the open queue has {len(phases):,} levels of up to {most}, too much work; {REMEDY}"
         )

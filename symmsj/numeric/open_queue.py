@@ -1,7 +1,9 @@
 """The true mean response time, and the bounded term by which the paper's formula misses it."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -11,7 +13,7 @@ from symmsj.chains.build import Model, to_process
 from symmsj.errors import ComputationError, InvalidInputError, check_choice
 from symmsj.model.expressions import Value, to_list, to_positive_float
 from symmsj.model.workload import Workload
-from symmsj.numeric.levels import REMEDY, process_levels, workload_levels
+from symmsj.numeric.levels import REMEDY, class_shares, process_levels, workload_levels
 from symmsj.numeric.qbd import time_averages
 from symmsj.numeric.saturated import AT_THRESHOLD, solve_numeric, without_symbols
 
@@ -37,6 +39,11 @@ class Performance:
     """The paper's formula, which is exact only up to `bounded_term`."""
     bounded_term: float
     """True minus predicted."""
+    # A pickle from an earlier release lacks these, and finds the defaults on the class.
+    response_time_by_class: tuple[float, ...] = ()
+    """In the order of the classes; nan for a class of probability 0."""
+    waiting_probability: float = math.nan
+    """The share of arriving jobs that do not start at once."""
 
 
 @dataclass(frozen=True)
@@ -91,10 +98,11 @@ def highest_load(
 
 
 class OpenQueue:
-    """A queue with Poisson arrivals, solved exactly at any stable load.
+    """A queue with Poisson arrivals, or its workload's own, solved exactly at any stable load.
 
     A ServiceProcess gives its MMSR queue. For a workload, `system="at-least-k"` gives the
     At-least-k system, whose response time is the time in its back (the paper's Section 3.6).
+    In those two, a job waits if it finds another there, and all classes fare alike.
 
     >>> from symmsj import JobClass
     >>> queue = OpenQueue(Workload(2, [JobClass(1, 1, "Exp(1)")]))
@@ -106,11 +114,19 @@ class OpenQueue:
         check_choice("system", system, ("open", "at-least-k"))
         model = without_symbols(model)
         if isinstance(model, Workload) and system == "open":
-            self._levels = workload_levels(model)
+            self._levels, self._shares = workload_levels(model), class_shares(model)
         else:
-            self._levels = process_levels(to_process(model, limits.OPEN_STATES, REMEDY))
+            process = to_process(model, limits.OPEN_STATES, REMEDY)
+            self._levels, self._shares = process_levels(process), class_shares(process.workload)
         self.saturated = solve_numeric(model)
         """λ* and Δ, as from `solve_numeric`."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_shares" not in state:
+            # The first release's levels know no classes, so they are built again from the model.
+            process, is_mmsr = state["saturated"].stationary._process, len(state["_levels"]) == 2
+            state = vars(OpenQueue(process if is_mmsr else process.workload))
+        vars(self).update(state)
 
     def at(self, arrival_rate: Value | None = None, *, load: Value | None = None) -> Performance:
         """The queue at an arrival rate, or at a load λ/λ*."""
@@ -120,17 +136,20 @@ class OpenQueue:
             raise ComputationError(
                 f"load {rate / threshold!r} is too near 1 for floats; there, use the prediction"
             )
-        jobs, waiting, utilization = time_averages(self._levels, rate)
-        time, predicted = jobs / rate, self.saturated.predicted_response_time(rate)
+        means = time_averages(self._levels, rate)
+        time, predicted = means.jobs / rate, self.saturated.predicted_response_time(rate)
+        by_class = iter(means.by_class)
         return Performance(
             rate,
             rate / threshold,
             time,
-            waiting / rate,
-            jobs,
-            utilization,
+            means.waiting / rate,
+            means.jobs,
+            means.utilization,
             predicted,
             time - predicted,
+            tuple(next(by_class) / rate if share else math.nan for share in self._shares),
+            means.waiting_probability,
         )
 
     def bounded_term(self, loads: Iterable[Value] = _DEFAULT_LOADS) -> BoundedTerm:

@@ -24,18 +24,27 @@ class Averages(NamedTuple):
     waiting: float
     utilization: float
     """Of the busiest resource."""
+    by_class: list[float]
+    """The jobs of each class that occurs, over its probability."""
+    waiting_probability: float
 
 
 def time_averages(levels: list[Level], arrival_rate: float) -> Averages:
     with np.errstate(under="ignore"), progress("solving the open queue", None, "rounds") as advance:
         top = levels[-1]
-        down = top.down.toarray()
-        passage = _first_passage(top.local.toarray(), down, arrival_rate, advance)
+        local, down = top.local.toarray(), top.down.toarray()
+        # Up here an arrival leaves the phase as it is.
+        arriving = arrival_rate * top.up.diagonal()[:, None]
+        passage = _first_passage(local, down, arriving[:, 0], advance)
         # Until the level is left downward, it and every level above it gather the same rewards...
-        staying = _leaving(top.local.toarray(), down.sum(axis=1)) - arrival_rate * passage
-        gathered = _solved(staying, _rewards(top, len(levels) - 1))
+        staying = _leaving(local, down.sum(axis=1)) - arriving * passage
+        # Scaling by the times makes its diagonal dominant. Row exchanges would swamp a rare class.
+        times = _solved(staying, np.ones((len(staying), 1)))
+        gathering = times * _solved(staying * times.T, np.eye(len(staying)))
+        gathered = gathering @ _rewards(top, len(levels) - 1)
         # ... except that each level up holds one more job, which waits.
-        gathered[:, 1:3] += _solved(staying, arrival_rate * gathered[:, :1])
+        counts = 2 + top.by_class.shape[1]
+        gathered[:, 1 : 1 + counts] += gathering @ (arriving * gathered[:, :1])
         scale = 1.0
         for jobs in reversed(range(len(levels) - 1)):
             level = levels[jobs]
@@ -50,19 +59,19 @@ def time_averages(levels: list[Level], arrival_rate: float) -> Averages:
             scale, gathered = scale / largest, gathered / largest
             advance(1)
         totals = _stationary(returning) @ gathered
-    _, jobs_present, waiting, departures, *shares = totals / totals[0]
+    means = (totals[1:] / totals[0]).tolist()
+    (present, waiting, *by_class), (departures, delayed, *shares) = means[:counts], means[counts:]
     if not abs(departures / arrival_rate - 1) < 1e-7:
         raise _inaccurate()
-    return Averages(float(jobs_present), float(waiting), float(max(shares)))
+    return Averages(present, waiting, max(shares), by_class, min(delayed, 1.0))
 
 
 def _rewards(level: Level, jobs: int) -> np.ndarray:
-    """Columns: time, jobs, jobs waiting, jobs leaving, and the share of each resource in use."""
+    """Columns: time; jobs in all, waiting and by class; departures; delayed arrivals; usage."""
     ones = np.ones(len(level.usage))
-    leaving = level.down.sum(axis=1)
-    return np.column_stack(
-        [ones, jobs * ones, jobs - level.usage[:, 0], leaving, level.usage[:, 1:]]
-    )
+    counts = jobs * ones, jobs - level.usage[:, 0], level.by_class
+    flows = level.down.sum(axis=1), level.up.sum(axis=1) * level.waits
+    return np.column_stack([ones, *counts, *flows, level.usage[:, 1:]])
 
 
 def _leaving(moves: np.ndarray, exits: np.ndarray) -> np.ndarray:
@@ -82,9 +91,9 @@ def _solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _first_passage(
-    local: np.ndarray, down: np.ndarray, arrival_rate: float, advance: Callable[[int], object]
+    local: np.ndarray, down: np.ndarray, arriving: np.ndarray, advance: Callable[[int], object]
 ) -> np.ndarray:
-    steps = np.hstack([arrival_rate * np.eye(len(down)), down])
+    steps = np.hstack([np.diag(arriving), down])
     rise, fall = np.hsplit(_solved(_leaving(local, steps.sum(axis=1)), steps), 2)
     passage, still_above = fall.copy(), rise
     for _ in range(_MOST_ROUNDS):

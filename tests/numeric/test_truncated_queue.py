@@ -4,7 +4,9 @@ That chain lists every job in the window, merges nothing, and cuts the queue off
 almost never reached. It shares no code with the package.
 """
 
+import functools
 import itertools
+import math
 import random
 from dataclasses import dataclass
 
@@ -29,6 +31,10 @@ class Case:
     overhead: int = 0
     other_mode: tuple = ()
     """(servers, speed, rate of entering, rate of leaving)"""
+    weights: tuple = (1,)
+    """Of the arrival modes, which follow one another in a ring."""
+    switches: tuple = (0,)
+    """The rate of leaving each."""
 
     def workload(self):
         classes = [
@@ -43,6 +49,9 @@ class Case:
                 [("usual", "other", entering), ("other", "usual", leaving)],
             )
         pools = [sm.Pool(f"pool{i}", *pool) for i, pool in enumerate(self.pools)]
+        names = [f"mode{i}" for i in range(len(self.weights))]
+        ring = zip(names, names[1:] + names[:1], self.switches, strict=True)
+        weights = dict(zip(names, self.weights, strict=True))
         return sm.Workload(
             pools if len(pools) > 1 else self.pools[0][0],
             classes,
@@ -51,7 +60,13 @@ class Case:
             setup_rate=self.setup or None,
             shutdown_rate=self.shutdown or None,
             preemption_rate=self.overhead or None,
+            arrivals=sm.Arrivals(weights, ring) if len(names) > 1 else None,
         )
+
+    def paces(self):
+        """The arrival rate in each mode, over the long-run rate."""
+        stays = [1 / (rate or 1) for rate in self.switches]
+        return np.divide(self.weights, np.average(self.weights, weights=stays))
 
 
 def random_case(seed):
@@ -77,6 +92,13 @@ def random_case(seed):
         case.overhead = generator.randint(1, 4)
     if feature == "modes":
         case.other_mode = (generator.randint(0, servers), generator.randint(1, 2), 1, 3)
+    return case
+
+
+def with_bursts(case, seed):
+    generator, modes = random.Random(seed), 2 + (seed % 3 == 0)
+    case.weights = tuple(generator.sample([0, 1, 2, 4], modes))
+    case.switches = tuple(generator.randint(1, 4) for _ in range(modes))
     return case
 
 
@@ -128,7 +150,7 @@ def settle(case, jobs, mode, on):
 
 def events(case, state, arrival_rate, longest):
     """Each way out of a state, as (rate, jobs, back, mode, on), before the policy's choice."""
-    jobs, back, mode, on, wanted = state
+    jobs, back, mode, on, wanted, _ = state
     newcomers = [
         (share, ((kind, 0, "waits", None),)) for kind, (share, _, _) in enumerate(case.classes)
     ]
@@ -154,31 +176,71 @@ def events(case, state, arrival_rate, longest):
         yield abs(wanted - on) * rate, jobs, back, mode, on + step
 
 
-def truncated_response_time(case, arrival_rate, longest):
-    """The mean response time, and the probability that the queue is at its cut-off."""
-    states, moves, settled = [((), 0, 0, case.pools[0][0], 0)], [], {}
+def truncated_queue(case, arrival_rate, longest):
+    """What `OpenQueue.at` should give, and the probability that the queue is at its cut-off."""
+    paces, probabilities = case.paces(), np.array([share for share, _, _ in case.classes])
+
+    @functools.cache
+    def settled(jobs, mode, on):
+        after, wanted = settle(case, jobs, mode, on)
+        return after, min(on, wanted) if case.shutdown == math.inf else on, wanted
+
+    states, moves, starting = [((), 0, 0, settled((), 0, case.pools[0][0])[1], 0, 0)], [], []
     numbers = {states[0]: 0}
     for source, state in enumerate(states):
-        for rate, jobs, back, mode, on in events(case, state, arrival_rate, longest):
-            if (jobs, mode, on) not in settled:
-                settled[jobs, mode, on] = settle(case, jobs, mode, on)
-            after, wanted = settled[jobs, mode, on]
-            target = (after, back, mode, on, wanted)
+        burst = state[-1]
+        targets = [(case.switches[burst], (*state[:-1], (burst + 1) % len(paces)))]
+        starting.append(0)
+        for rate, jobs, back, mode, on in events(case, state, arrival_rate * paces[burst], longest):
+            after, on, wanted = settled(jobs, mode, on)
+            targets.append((rate, (after, back, mode, on, wanted, burst)))
+            if len(after) > len(state[0]) and after[-1][2] == "runs":
+                starting[-1] += rate
+        for rate, target in targets:
             if numbers.setdefault(target, len(states)) == len(states):
                 states.append(target)
             moves += [(rate, numbers[target], source), (-rate, source, source)]
     rates, rows, columns = zip(*moves, strict=True)
     balance = sparse.csc_array((rates, (rows, columns)))
     weights = np.append(1, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()))
-    present, back = np.array([(len(state[0]) + state[1], state[1]) for state in states]).T
-    shares = weights / weights.sum()
-    return shares @ present / arrival_rate, shares[back == longest].sum()
+    shares, back = weights / weights.sum(), np.array([state[1] for state in states])
+    kinds = [[job[0] for job in state[0]] for state in states]
+    in_window = [[jobs.count(kind) for kind in range(len(probabilities))] for jobs in kinds]
+    present = shares @ in_window + shares @ back * probabilities
+    expected = {
+        "response_time": present.sum() / arrival_rate,
+        "response_time_by_class": tuple(present / (arrival_rate * probabilities)),
+        "waiting_probability": 1 - shares @ starting / arrival_rate,
+    }
+    return expected, shares[back == longest].sum()
+
+
+def assert_agree(case, load, longest):
+    exact = sm.OpenQueue(case.workload()).at(load=load)
+    expected, at_cut_off = truncated_queue(case, exact.arrival_rate, longest)
+    assert at_cut_off < 1e-11
+    for name, value in expected.items():
+        assert getattr(exact, name) == pytest.approx(value, rel=1e-8), name
 
 
 @pytest.mark.parametrize("seed", range(21))
 def test_the_true_response_time_is_that_of_a_long_truncated_queue(seed):
-    case = random_case(seed)
-    exact = sm.OpenQueue(case.workload()).at(load=0.5)
-    time, at_cut_off = truncated_response_time(case, exact.arrival_rate, longest=100)
-    assert at_cut_off < 1e-11
-    assert exact.response_time == pytest.approx(time, rel=1e-8)
+    assert_agree(random_case(seed), load=0.5, longest=100)
+
+
+@pytest.mark.parametrize("seed", range(21, 35))
+def test_bursty_arrivals(seed):
+    assert_agree(with_bursts(random_case(seed), seed), load=0.25, longest=50)
+
+
+@pytest.mark.parametrize("seed", [3, 6, 10, 13, 17, 20])
+def test_instant_shutdown(seed):
+    case = with_bursts(random_case(seed), seed) if seed % 2 else random_case(seed)
+    case.shutdown = math.inf
+    assert_agree(case, load=0.25, longest=50)
+
+
+@pytest.mark.parametrize("policy", ["FCFS", "ServerFilling"])
+def test_classes_that_share_a_need_and_have_phases(policy):
+    classes = [(0.5, [1], [2]), (0.125, [2, 2], [1, 3]), (0.375, [2], [4])]
+    assert_agree(with_bursts(Case(classes, [(2, 1)], policy), 1), load=0.25, longest=50)
