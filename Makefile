@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = pytest -q -n auto --maxprocesses 4 --dist loadgroup --ignore tests/release
 
-.PHONY: demo test test-lowest test-release lint derivations notebooks images bench
+.PHONY: demo test test-lowest test-release lint mathics derivations notebooks images bench
 
 demo: $(VENV)/has-package
 	@$(BIN)/symmsj derive derivations/k2.toml
@@ -22,6 +22,11 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Mathics3 pins its own sympy, so it gets an environment to itself. It imports packaging undeclared.
+mathics: $(VENV)/has-dev
+	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python .venv-mathics
+	$(BIN)/uv pip install -q --python .venv-mathics Mathics3 packaging
 
 derivations: $(VENV)/has-package
 	$(BIN)/python derivations/regenerate.py

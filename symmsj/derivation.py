@@ -10,31 +10,28 @@ from symmsj import limits
 from symmsj.chains import equations
 from symmsj.chains.build import Model, to_process
 from symmsj.chains.process import ByState, ServiceProcess
-from symmsj.errors import check_choice
-from symmsj.export.code.python import python_function
-from symmsj.export.json_result import derivation_json
+from symmsj.errors import FormulaTooLargeError, check_choice
 from symmsj.export.latex import notebook
-from symmsj.export.latex.document import document as latex_document
 from symmsj.export.latex.fragment import fragment
-from symmsj.export.presentation import Presentation, present, present_sensitivity
-from symmsj.export.text import derivation_text
+from symmsj.export.presentation import Presentation, present_sensitivity
+from symmsj.export.text import result_text
+from symmsj.formulas import Formulas, attribute
 from symmsj.model.expressions import Value, to_whole_number
 from symmsj.passages import Definitions
-from symmsj.quantities import HEADLINE, PER_STATE, PREDICTION, QUANTITIES
+from symmsj.quantities import HEADLINE, PER_STATE
 from symmsj.symbolic.at_point import PointSolver
-from symmsj.symbolic.forms.fraction import FractionSolution
-from symmsj.symbolic.forms.steps import StepsSolution
+from symmsj.symbolic.forms.choice import FORMS
 from symmsj.symbolic.over_arrays import NumericFunction
 from symmsj.symbolic.plan import USE_FLOATS
 from symmsj.symbolic.planned_chain import Direction, Problem, Request
 from symmsj.symbolic.solution import ChainSolution
 
-_FORMS: dict[str, type[ChainSolution]] = {"fraction": FractionSolution, "steps": StepsSolution}
 
+def derive(model: Model, form: str | None = None, *, effort: int = 1) -> "Derivation":
+    """The formulas of a workload or a service process.
 
-def derive(model: Model, form: str = "fraction", *, effort: int = 1) -> "Derivation":
-    """The formulas of a workload or a service process, as single fractions or as "steps".
-
+    `form` is "fraction", "worked", "steps", or "auto" for the fraction while it is short and then
+    the worked form. By default programs get fractions, and what people read is "auto".
     `effort` multiplies the work that a single fraction may take before it is refused.
 
     >>> from symmsj import JobClass, Workload
@@ -44,40 +41,30 @@ def derive(model: Model, form: str = "fraction", *, effort: int = 1) -> "Derivat
     >>> d.evaluate("delta_departure", p_1="2/3", mu_1=1, mu_2=0.5)
     43/100
     """
-    check_choice("form", form, _FORMS)
+    if form is not None:
+        check_choice("form", form, FORMS)
     effort = to_whole_number(effort, "effort", maximum=limits.EFFORT)
     return Derivation(to_process(model, limits.FORMULA_STATES, USE_FLOATS), form, effort)
 
 
-def _attribute(quantity: str) -> Any:
-    attribute = cached_property(lambda self: self._formula(quantity))
-    attribute.__doc__ = f"{QUANTITIES[quantity].meaning} {QUANTITIES[quantity].caveat}".strip()
-    return attribute
-
-
-class Derivation:
+class Derivation(Formulas):
     """Exact formulas for one model, made by `derive`. Each is computed when first asked for."""
 
-    def __init__(self, process: ServiceProcess, form: str, effort: int = 1) -> None:
-        self.process, self.form = process, form
-        self._problem = Problem(process)
-        self._solution = _FORMS[form](self._problem, effort)
+    _solution: ChainSolution
+
+    stationary = attribute("stationary")
+    departure = attribute("departure")
+    delta = attribute("delta")
+
+    def __init__(self, process: ServiceProcess, form: str | None, effort: int = 1) -> None:
+        self.process, self._problem = process, Problem(process)
+        # Whoever raises the effort wants the fraction, to read as well.
+        self._asked = (form or "fraction" if effort > 1 else form), effort
+        self._solution = FORMS[form or "fraction"](self._problem, effort)
 
     @property
     def states(self) -> tuple[str, ...]:
         return self.process.states
-
-    @property
-    def symbols(self) -> tuple[sympy.Symbol, ...]:
-        """The parameters, in natural order."""
-        return self.process.symbols
-
-    @property
-    def constraints(self) -> tuple[sympy.Eq, ...]:
-        """The sums, such as p_1 + p_2 = 1, on which the formulas hold."""
-        return tuple(
-            sympy.Eq(c.total, 1, evaluate=False) for c in self.process.parameters.constraints
-        )
 
     @property
     def generator(self) -> sympy.Matrix:
@@ -94,33 +81,6 @@ class Derivation:
         """One for each state, then Δ(Y) = 0, in symbols like "Delta([1,2])" and "lambda^*"."""
         return equations.delta_recurrence(self.process)
 
-    @property
-    def definitions(self) -> Definitions:
-        """The steps, in order, as (symbol, formula). Single fractions have none."""
-        return list(self._solution.definitions)
-
-    threshold = _attribute("threshold")
-    stationary = _attribute("stationary")
-    departure = _attribute("departure")
-    delta = _attribute("delta")
-    delta_departure = _attribute("delta_departure")
-    predicted_response_time = _attribute(PREDICTION)
-
-    def _formula(self, quantity: str) -> Any:
-        formulas = self._solution.formulas(quantity)
-        return ByState(self.process, formulas) if quantity in PER_STATE else formulas[0]
-
-    def evaluate(
-        self, quantity: str, values: Mapping[Any, Value] | None = None, /, **named: Value
-    ) -> Any:
-        """A quantity as an exact number, or one for each state. One probability may be omitted."""
-        numbers = self._solution.exact(quantity, {**(values or {}), **named})
-        return ByState(self.process, numbers) if quantity in PER_STATE else numbers[0]
-
-    def lambdify(self, quantity: str, modules: str = "numpy") -> Callable[..., Any]:
-        """A function of keyword arguments that broadcasts, in "numpy" or "mpmath" numbers."""
-        return self._solution.function(quantity, modules)
-
     def sensitivity(
         self, quantity: str, parameter: object, against: object = None
     ) -> "Sensitivity":
@@ -133,37 +93,42 @@ class Derivation:
             self, Request(quantity, Direction.of(self.process.parameters, parameter, against))
         )
 
-    def text(self, *quantities: str, document: bool = False) -> str:
-        """The results, or only those named, to read. `document` adds the equations behind them."""
-        shown = present(self._solution, quantities, document)
-        return derivation_text(shown, None if quantities and not document else self.process)
+    @cached_property
+    def _readable(self) -> ChainSolution:
+        form, effort = self._asked
+        return self._solution if form else FORMS["auto"](self._problem, effort)
 
-    def latex(self, *quantities: str, document: bool = False) -> str:
-        """The results, or only those named, as a fragment that needs amsmath only.
+    @cached_property
+    def _fraction(self) -> ChainSolution:
+        is_fraction = self.form == "fraction"
+        return self._solution if is_fraction else FORMS["fraction"](self._problem, self._asked[1])
 
-        With `document`, a whole worked derivation that pdflatex compiles.
-        """
-        shown = present(self._solution, quantities, document)
-        return latex_document(shown, self.process) if document else fragment(shown)
+    def _whole(self, quantity: str) -> list[sympy.Expr]:
+        try:
+            return self._fraction.formulas(quantity)
+        except FormulaTooLargeError as refusal:
+            raise FormulaTooLargeError(
+                f"{str(refusal).partition(';')[0]}, so there is no one expression; fix some "
+                "parameters, or use sensitivity for derivatives and evaluate for values"
+            ) from None
 
-    def json(self, *quantities: str, document: bool = False) -> str:
-        """The model and the results, under their attribute names. `document` adds the equations."""
-        return derivation_json(self._solution, quantities, document)
-
-    def python(self) -> str:
-        """The source of a stand-alone function, `formulas`, for λ*, Δ(Y_d) and the prediction."""
-        return python_function(self._solution)
+    def _shaped(self, quantity: str, values: list[sympy.Expr]) -> Any:
+        return ByState(self.process, values) if quantity in PER_STATE else values[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # FLINT's objects do not pickle, so formulas are computed again when asked for.
-        return Derivation, (self.process, self.form, self._solution.effort)
+        return Derivation, (self.process, *self._asked)
 
     def __repr__(self) -> str:
         names = ", ".join(self.process.parameters.symbols) or "no parameter"
         return f"<Derivation with {len(self.states):,} states, in {names}>"
 
     def _repr_latex_(self) -> str:
-        return notebook.derivation_math(self._solution)
+        return (
+            super()._repr_latex_()
+            if notebook.is_quick(self._problem)
+            else notebook.summary(self._solution)
+        )
 
 
 class Sensitivity:
@@ -198,10 +163,10 @@ class Sensitivity:
         return NumericFunction(self._derivation._problem, self._request, modules)
 
     def text(self) -> str:
-        return derivation_text(self._presentation())
+        return result_text(self._presentation(), with_conditions=True)
 
-    def latex(self) -> str:
-        return fragment(self._presentation())
+    def latex(self, *, columns: int = 1) -> str:
+        return fragment(self._presentation(), columns)
 
     def _presentation(self) -> Presentation:
         parameters, quantity = self._derivation.process.parameters, self._request.quantity

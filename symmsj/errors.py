@@ -43,6 +43,10 @@ class SymmsjWarning(UserWarning):
     """A result that should not be trusted without a second look."""
 
 
+class Note(SymmsjWarning):
+    """Something to know about a result that is right, and that has no place to say it."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any error raised inside: "k2.toml, class 2: need 3 ..."."""

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, count
 from typing import NamedTuple
 
 import sympy
 
+from symmsj.model.names import GREEK
 from symmsj.quantities import QUANTITIES
 
 Equation = tuple[sympy.Expr, sympy.Expr]
@@ -79,6 +81,20 @@ class Passage:
     """Whether short equations may share a line."""
 
 
+@dataclass(frozen=True)
+class Recurrence:
+    """Sequences that are computed together, index by index. Wherever they are not, they are 0."""
+
+    index: sympy.Symbol
+    first: sympy.Expr
+    last: sympy.Expr
+    rows: Sequence[Equation]
+    step: int = 1
+
+
+Steps = list[Equation | Recurrence]
+
+
 def needed_by(formulas: Iterable[sympy.Expr], definitions: Definitions) -> Definitions:
     """The definitions that some formulas depend on."""
     if not definitions:
@@ -98,3 +114,28 @@ def written_out(formula: sympy.Expr, definitions: Definitions) -> sympy.Expr:
     for name, expression in definitions:
         values[name] = expression.xreplace(values)
     return formula.xreplace(values)
+
+
+class Letters:
+    """Hands out letters that a model's parameters leave free."""
+
+    def __init__(self, taken: Iterable[str]) -> None:
+        self._taken = set(taken)
+
+    def __call__(self, options: str) -> str:
+        """The first free one among some options, or else the first of them, repeated."""
+        letters = options.split()
+        for letter in chain(letters, (letters[0] * times for times in count(2))):
+            name = re.sub(r"[^\x00-\x7f]", lambda greek: GREEK.get(greek[0], ""), letter)
+            if name not in self._taken:
+                break
+        self._taken.add(name)
+        return letter
+
+
+@dataclass(frozen=True)
+class Working:
+    """How a form explains its own results, in place of a list of them."""
+
+    passages: Sequence[Passage]
+    notation: Notation

@@ -8,7 +8,7 @@ import random
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mpmath
@@ -79,6 +79,20 @@ def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult
     """
     if not isinstance(derivation, Derivation):
         raise InvalidInputError(f"{shown(derivation)} is not a derivation; pass derive(model)")
+    result = _check(derivation, points, seed)
+    # What people read can be in another form than the attributes, and must hold as well.
+    if (form := derivation._readable.form) != derivation.form:
+        other = _check(Derivation(derivation.process, form), points, seed)
+        return replace(
+            result,
+            failed_equations=tuple(dict.fromkeys(result.failed_equations + other.failed_equations)),
+            float_error=max(result.float_error, other.float_error),
+            mpmath_error=max(result.mpmath_error, other.mpmath_error),
+        )
+    return result
+
+
+def _check(derivation: Derivation, points: int, seed: int) -> CheckResult:
     process, generator = derivation.process, random.Random(to_whole_number(seed, "the seed", 0))
     count = to_whole_number(points, "points") if process.symbols else 1
     formulas = {q: getattr(derivation, q) for q in HEADLINE}

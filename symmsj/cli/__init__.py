@@ -11,7 +11,7 @@ import click
 from symmsj import __version__
 from symmsj.cli import formulas, logs, numbers
 from symmsj.cli.options import note
-from symmsj.errors import SymmsjError, SymmsjWarning, check_choice
+from symmsj.errors import Note, SymmsjError, SymmsjWarning, check_choice
 
 BAD_INPUT = 2
 
@@ -47,7 +47,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Errors and warnings each take one line."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", SymmsjWarning)
-        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        warnings.showwarning = lambda message, kind, *_, **__: note(
+            f"{'note' if kind is Note else 'warning'}: {message}"
+        )
         try:
             return int(command.main(arguments, "symmsj", standalone_mode=False) or 0)
         except click.exceptions.NoArgsIsHelpError as error:

@@ -1,6 +1,7 @@
 """The commands that derive and check formulas."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -16,29 +17,42 @@ from symmsj.cli.options import (
     seed_option,
     with_options,
 )
+from symmsj.export.code import SUFFIXES
 from symmsj.quantities import QUANTITIES
 
 Result = TypeVar("Result")
 
 CHECK_FAILED = 1
 
-_steps_option = click.option(
-    "--steps", is_flag=True, help="Use named steps and not single fractions."
+_FORMATS = {"text": "txt", "latex": "tex", "json": "json"} | SUFFIXES
+
+_form_option = click.option(
+    "--form",
+    type=click.Choice(["auto", "fraction", "worked", "steps"], case_sensitive=False),
+    help="By default auto for what people read, and fraction for what programs do.",
 )
+_steps_option = click.option("--steps", is_flag=True, help="The same as --form steps.")
 _effort_option = click.option(
     "--effort", type=int, default=1, metavar="N", help="Try N times longer for single fractions."
 )
 _full_option = click.option(
     "--full", is_flag=True, help="Use the full saturated system of Section 3.5."
 )
-_form_options = with_options(_steps_option, _effort_option, _full_option)
+_form_options = with_options(_form_option, _steps_option, _effort_option, _full_option)
 
 
 def _with_derivation(
-    use: Callable[["sm.Derivation"], Result], model: Any, steps: bool, effort: int, full: bool
+    use: Callable[["sm.Derivation"], Result],
+    model: Any,
+    form: str | None,
+    steps: bool,
+    effort: int,
+    full: bool,
 ) -> Result:
+    if steps and form not in (None, "steps"):
+        raise click.UsageError(f"--steps and --form {form} disagree; keep one.")
     chain = sm.saturated_system(model, full=True) if full else model
-    derivation = sm.derive(chain, "steps" if steps else "fraction", effort=effort)
+    derivation = sm.derive(chain, "steps" if steps else form, effort=effort)
     try:
         return use(derivation)
     except sm.FormulaTooLargeError as error:
@@ -48,7 +62,7 @@ def _with_derivation(
 
 @click.command()
 @model_options
-@format_option("text", "latex", "json", "python")
+@format_option(*_FORMATS)
 @click.option(
     "--document", is_flag=True, help="The whole worked derivation. Alone, it implies LaTeX."
 )
@@ -57,6 +71,9 @@ def _with_derivation(
     multiple=True,
     metavar="QUANTITY",
     help=f"One of {', '.join(QUANTITIES)}. Repeat it.",
+)
+@click.option(
+    "--columns", type=click.IntRange(1, 2), default=1, help="2 fits LaTeX to a two-column page."
 )
 @click.option("--sensitivity", metavar="NAME", help="Differentiate the results by this parameter.")
 @click.option("--against", metavar="NAME", help="The probability that falls as that one rises.")
@@ -67,6 +84,7 @@ def derive(
     output_format: str,
     document: bool,
     only: tuple[str, ...],
+    columns: int,
     sensitivity: str | None,
     against: str | None,
     output: str | None,
@@ -77,16 +95,17 @@ def derive(
     FILE is a workload in TOML, a CSV or TSV table of classes (with -k), or a stored JSON result.
     """
     check_output(output)
-    if (
-        click.get_current_context().get_parameter_source("output_format")
-        is click.core.ParameterSource.DEFAULT
-    ):
-        by_suffix = {"tex": "latex", "json": "json", "py": "python"}
+    source = click.get_current_context().get_parameter_source("output_format")
+    if is_guessed := source is click.core.ParameterSource.DEFAULT:
+        by_suffix = {suffix: name for name, suffix in _FORMATS.items() if name != "text"}
         output_format = by_suffix.get(
-            (output or "").rpartition(".")[2].lower(), "latex" if document else "text"
+            _suffix(output), "latex" if document or columns > 1 else "text"
         )
-    if output_format == "python" and (document or only):
-        raise click.UsageError("--format python takes neither --document nor --only.")
+    if output_format in SUFFIXES and document:
+        raise click.UsageError(f"--format {output_format} does not take --document.")
+    if columns > 1 and output_format != "latex":
+        raise click.UsageError("--columns is for LaTeX.")
+    layout = {"columns": columns} if output_format == "latex" else {}
     if against and not sensitivity:
         raise click.UsageError("--against needs --sensitivity.")
     if sensitivity and (document or output_format not in ("text", "latex")):
@@ -98,12 +117,21 @@ def derive(
                 derivation.sensitivity(q, sensitivity, against)
                 for q in only or ("threshold", "delta_departure")
             )
-            return "\n".join(getattr(slope, output_format)() for slope in slopes)
-        if output_format == "python":
-            return derivation.python()
-        return getattr(derivation, output_format)(*only, document=document)
+            return "\n".join(getattr(slope, output_format)(**layout) for slope in slopes)
+        if output_format in SUFFIXES:
+            # MATLAB finds a function by the name of its file.
+            is_named = output_format == "matlab" and output not in (None, "-")
+            name = Path(str(output)).stem if is_named else "formulas"
+            return derivation.code(output_format, *only, name=name)
+        return getattr(derivation, output_format)(*only, document=document, **layout)
 
     emit(_with_derivation(write, model, **form), output)
+    if is_guessed and (suffix := _suffix(output)) and suffix not in _FORMATS.values():
+        note(f"note: .{suffix} names no format, so {output} holds {output_format}; see --format")
+
+
+def _suffix(output: str | None) -> str:
+    return Path(output or "").suffix[1:].lower()
 
 
 @click.command()

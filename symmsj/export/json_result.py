@@ -1,10 +1,13 @@
-"""A derivation as JSON: the attribute names are the keys, and formulas are strings."""
+"""A result as JSON: the attribute names are the keys, and formulas are strings."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import sympy
+
 from symmsj.chains import equations
+from symmsj.chains.process import ServiceProcess
 from symmsj.export.presentation import chosen_parts
 from symmsj.files.workload_file import format_version, model_data
 from symmsj.model.expressions import ARRIVAL_RATE
@@ -12,13 +15,11 @@ from symmsj.model.ordering import Ordering
 from symmsj.model.printer import PlainPrinter
 from symmsj.passages import needed_by
 from symmsj.quantities import PER_STATE, QUANTITIES, RESULTS
-from symmsj.symbolic.solution import ChainSolution
+from symmsj.symbolic.solution import Solution
 
 
-def derivation_json(
-    solution: ChainSolution, only: Iterable[str] = (), document: bool = False
-) -> str:
-    process, parameters = solution.process, solution.process.parameters
+def result_json(solution: Solution, only: Iterable[str] = (), document: bool = False) -> str:
+    model, parameters = solution.model, solution.parameters
     parts = chosen_parts(solution, only, document)
     # The longest are asked for first, so that a refusal comes before anything is written.
     solved = {part: solution.formulas(part) for part in reversed(parts) if part in RESULTS}
@@ -27,33 +28,42 @@ def derivation_json(
     )
     ordering = Ordering(parameters.probability_names, (name for name, _ in definitions))
     # "lambda" is a keyword to most programs that would read these strings.
-    show = PlainPrinter(ordering, {ARRIVAL_RATE.name: "arrival_rate"}, power="**")
+    printer = PlainPrinter(ordering, {ARRIVAL_RATE.name: "arrival_rate"}, power="**")
+
+    def show(formula: sympy.Expr) -> str:
+        if formula.has(sympy.Function, sympy.Sum, sympy.Max):
+            return str(formula.xreplace({ARRIVAL_RATE: sympy.Symbol("arrival_rate")}))
+        return printer(formula)
+
     data: dict[str, Any] = {
-        "format_version": format_version(process),
-        "model": model_data(process),
+        "format_version": format_version(model),
+        "model": model_data(model),
         "parameters": list(parameters.symbols),
         "constraints": [f"{show(constraint.total)} = 1" for constraint in parameters.constraints],
-        "states": list(process.states),
+        "states": list(solution.states),
         "form": solution.form,
         "definitions": [[name.name, show(formula)] for name, formula in definitions],
     }
+    if solution.meanings:
+        data["meanings"] = {name.name: solution.meanings[name] for name, _ in definitions}
     for part in parts:
-        if part == "transitions":
-            data[part] = [
-                [t.source, t.target, show(t.rate), t.completions] for t in process.transitions
-            ]
-        elif part == "generator":
-            data[part] = {state: {} for state in process.states}
-            for (i, j), rate in sorted(process.generator.todok().items()):
-                data[part][process.states[i]][process.states[j]] = show(rate)
-        elif part not in solved:
-            data[part] = [
-                f"{show(e.lhs)} = {show(e.rhs)}" for e in getattr(equations, part)(process)
-            ]
-        elif part in PER_STATE:
-            data[part] = dict(zip(process.states, map(show, solved[part]), strict=True))
-        else:
+        if part in PER_STATE:
+            data[part] = dict(zip(solution.states, map(show, solved[part]), strict=True))
+        elif part in solved:
             data[part] = show(solved[part][0])
+        elif isinstance(model, ServiceProcess):
+            data[part] = _from_the_chain(part, model, printer)
     if caveats := [QUANTITIES[part].caveat for part in parts if QUANTITIES[part].caveat]:
         data["note"] = " ".join(caveats)
     return json.dumps(data, indent=2, ensure_ascii=False) + "\n"
+
+
+def _from_the_chain(part: str, process: ServiceProcess, show: Callable[[sympy.Expr], str]) -> Any:
+    if part == "transitions":
+        return [[t.source, t.target, show(t.rate), t.completions] for t in process.transitions]
+    if part == "generator":
+        rows: dict[str, dict[str, str]] = {state: {} for state in process.states}
+        for (i, j), rate in sorted(process.generator.todok().items()):
+            rows[process.states[i]][process.states[j]] = show(rate)
+        return rows
+    return [f"{show(e.lhs)} = {show(e.rhs)}" for e in getattr(equations, part)(process)]

@@ -3,7 +3,7 @@
 import sympy
 
 from symmsj.export.latex.document import DOCUMENT_WIDTH, PAPER, section, wrap_document
-from symmsj.export.latex.fragment import FRAGMENT_WIDTH
+from symmsj.export.latex.fragment import line_width as width_of
 from symmsj.export.latex.names import Box, joined
 from symmsj.export.latex.typesetter import Typesetter
 from symmsj.model.ordering import Ordering
@@ -99,7 +99,7 @@ def one_and_k_lines(line_width: float) -> list[str]:
 
 
 def one_and_k_fragment() -> str:
-    typesetter, equations = _equations(FRAGMENT_WIDTH)
+    typesetter, equations = _equations(width_of(1))
     return f"{typesetter.display(equations)}\n{_LEGEND}\n"
 
 

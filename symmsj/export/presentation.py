@@ -23,7 +23,7 @@ from symmsj.passages import (
     spelling_of,
     symbol_of,
 )
-from symmsj.quantities import PER_STATE, QUANTITIES, RESULTS, SINGLE, quantity_named
+from symmsj.quantities import PER_STATE, QUANTITIES, RESULTS, SINGLE, SOLVED, quantity_named
 from symmsj.symbolic.number_types.recorded import fresh_symbols
 from symmsj.symbolic.planned_chain import Direction
 from symmsj.symbolic.solution import ChainSolution, Solution
@@ -45,6 +45,8 @@ class Presentation:
     definitions: Definitions = field(default_factory=list)
     """The steps, or else the named factors, that the listings are written in."""
     has_steps: bool = False
+    is_explained: bool = False
+    """Whether the solved quantities are among the passages, and not the listings."""
     passages: list[Passage] = field(default_factory=list)
     """What follows the listings, and comes with words of its own."""
     notation: Notation = field(default_factory=dict)
@@ -61,7 +63,8 @@ class Presentation:
 
     def ordering(self) -> Ordering:
         names = (name for name, _ in self.definitions)
-        return Ordering(self.parameters.probability_names, names, self.notation)
+        unknowns = sorted(self.notation, key=lambda symbol: self.notation[symbol].text != "λ*")
+        return Ordering(self.parameters.probability_names, names, unknowns)
 
     def define(self, definitions: Definitions, solved: Iterable[str]) -> None:
         """Keep the steps that the solved listings need. If there are none, name their factors."""
@@ -78,22 +81,30 @@ class Presentation:
 
 def chosen_parts(solution: Solution, only: Iterable[str], document: bool) -> list[str]:
     """The parts to print, in order. A derived quantity brings those that it is made of."""
-    parts = [quantity_named(part, QUANTITIES).name for part in only]
+    parts = [quantity_named(part, solution.offered).name for part in only]
     if not parts:
-        return list(QUANTITIES if document else RESULTS)
+        return list(solution.offered if document else solution.results)
     for part in [part for part in parts if QUANTITIES[part].source == "derived"]:
         parts += solution.statement(part).needs
     return [part for part in QUANTITIES if part in parts]
 
 
-def present(
-    solution: ChainSolution, only: Iterable[str] = (), document: bool = False
-) -> Presentation:
+def present(solution: Solution, only: Iterable[str] = (), document: bool = False) -> Presentation:
     only, states = list(only), solution.states
     shown = Presentation(solution.parameters, states)
     parts = chosen_parts(solution, only, document)
-    is_unasked = not only and not document and len(states) > 1
-    if is_unasked and len(states) * max(map(solution.terms, PER_STATE)) > _UNASKED_TERMS:
+    if working := solution.working([part for part in parts if part in SOLVED]):
+        shown.is_explained = True
+        shown.passages += working.passages
+        shown.notation |= working.notation
+        # The passages state the equations once, for all states.
+        unsaid = only or ["transitions"]
+        parts = [
+            p
+            for p in parts
+            if QUANTITIES[p].source == "derived" or (p in unsaid and p not in SOLVED)
+        ]
+    elif not only and not document and _is_long(solution):
         shown.omitted = list(PER_STATE)
     for quantity in SINGLE:
         shown.symbol(quantity)
@@ -105,8 +116,10 @@ def present(
         if QUANTITIES[part].source == "derived":
             _add_statement(part, solution, shown)
         elif part not in shown.omitted:
+            assert isinstance(solution, ChainSolution)
             shown.listings[part] = _equations(part, solution, shown)
-    shown.define(solution.definitions, RESULTS)
+    if not working:
+        shown.define(solution.definitions, RESULTS)
     return shown
 
 
@@ -130,6 +143,13 @@ def present_sensitivity(
         )
         shown.passages.append(Passage(words=Words(remark, others)))
     return shown
+
+
+def _is_long(solution: Solution) -> bool:
+    """Whether the formulas for each state are."""
+    if not isinstance(solution, ChainSolution) or len(solution.states) == 1:
+        return False
+    return len(solution.states) * max(map(solution.terms, PER_STATE)) > _UNASKED_TERMS
 
 
 def _add_statement(quantity: str, solution: Solution, shown: Presentation) -> None:

@@ -10,6 +10,7 @@ from symmsj.export.description import describe
 from symmsj.export.presentation import Presentation
 from symmsj.model.durations import Duration
 from symmsj.model.ordering import Ordering
+from symmsj.model.parameters import Parameters
 from symmsj.model.printer import PlainPrinter, as_decimal
 from symmsj.passages import Passage, Words, filled
 from symmsj.quantities import QUANTITIES
@@ -39,7 +40,15 @@ def model_text(model: Model) -> str:
     return "\n  ".join(describe(model, _TextVoice(model)))
 
 
-def derivation_text(shown: Presentation, model: Model | None = None) -> str:
+def conditions_text(parameters: Parameters) -> str:
+    printer = PlainPrinter(Ordering(parameters.probability_names))
+    sums = (f"{printer(constraint.total)} = 1" for constraint in parameters.constraints)
+    return f"these formulas hold where {' and '.join(sums)}"
+
+
+def result_text(
+    shown: Presentation, model: Model | None = None, with_conditions: bool = False
+) -> str:
     names = {
         s.name: filled(text, map(str, parts)) for s, (text, parts, _) in shown.notation.items()
     }
@@ -48,7 +57,8 @@ def derivation_text(shown: Presentation, model: Model | None = None) -> str:
     if model is not None:
         more = " ..." if len(shown.states) > _LISTED_STATES else ""
         states = _wrapped("  ".join(shown.states[:_LISTED_STATES]) + more)
-        blocks += [[model_text(model)], [counted(len(shown.states), "state"), states]]
+        blocks.append([model_text(model)])
+        blocks += [[counted(len(shown.states), "state"), states]] * bool(shown.states)
     passages = [Passage(shown.definitions_title, equations=shown.definitions)] * bool(
         shown.definitions
     )
@@ -64,6 +74,8 @@ def derivation_text(shown: Presentation, model: Model | None = None) -> str:
             for left, right in passage.equations
         ]
         blocks[-1] += _prose(passage.after, printer)
+    if with_conditions and shown.parameters.constraints:
+        blocks[-1].append(_wrapped(f"T{conditions_text(shown.parameters)[1:]}."))
     if shown.omitted:
         blocks.append(
             [f"Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."]

@@ -10,10 +10,15 @@ from typing import Any, NamedTuple
 import sympy
 
 from symmsj.model.names import natural_key
+from symmsj.model.operators import BOUNDED, OverStates
 
 Power = tuple[sympy.Expr, int]
 
-_RATE, _PROBABILITY, _NAMED, _UNKNOWN, _LAST = range(5)
+_RATE, _PROBABILITY, _NAMED, _APPLIED, _UNKNOWN, _LAST = range(6)
+
+
+def is_summation(expression: sympy.Expr) -> bool:
+    return isinstance(expression, sympy.Sum | OverStates)
 
 
 class Term(NamedTuple):
@@ -38,11 +43,14 @@ class Ordering:
             s: (_NAMED, i) for i, s in enumerate(named)
         }
         self._ranks |= {symbol: (_UNKNOWN, i) for i, symbol in enumerate(unknowns)}
+        self._unknowns = {symbol for symbol, rank in self._ranks.items() if rank[0] == _UNKNOWN}
 
-    def terms(self, expression: sympy.Expr) -> list[Term]:
+    def terms(self, expression: sympy.Expr, is_index: bool = False) -> list[Term]:
+        """An index ends with its number, as in a + 1."""
         terms = [self._term(term) for term in sympy.Add.make_args(expression)]
         if len(terms) > 1:
             terms.sort(key=self._term_key)
+            terms.sort(key=lambda term: is_index and not term.above)
             terms.insert(
                 0, terms.pop(next((i for i, t in enumerate(terms) if not t.is_negative), 0))
             )
@@ -56,7 +64,9 @@ class Ordering:
 
     def _term(self, expression: sympy.Expr) -> Term:
         number, factors = expression.as_coeff_mul()
-        powers = [(f.base, int(f.exp)) if f.is_Pow else (f, 1) for f in factors]
+        powers = [
+            (f.base, int(f.exp)) if f.is_Pow and f.exp.is_Integer else (f, 1) for f in factors
+        ]
         powers.sort(key=lambda power: self._factor_key(power[0]))
         above = [power for power in powers if power[1] > 0]
         below = [(base, -power) for base, power in powers if power < 0]
@@ -66,6 +76,10 @@ class Ordering:
         if base.is_Symbol:
             rank = self._rank(base)
             return (2 if rank[0] == _UNKNOWN else 0, rank)
+        if base.is_Pow:
+            return self._factor_key(base.base)
+        if not base.is_Add:
+            return (3,) if is_summation(base) else (0, (_APPLIED, str(base)))
         is_short = len(base.args) < 10
         return (1, len(base.args), sorted(map(self._rank, base.free_symbols)) if is_short else [])
 
@@ -75,11 +89,15 @@ class Ordering:
             if base.is_Symbol:
                 rank = self._rank(base)
                 groups[rank[0]].append((rank, -power))
+            elif len(base.args) < 10 and self._unknowns & base.free_symbols:
+                # An unknown in parentheses goes after those that stand alone.
+                groups[_UNKNOWN].append(((_LAST,), 0))
         under = [self._rank(base) for base, _ in term.below if base.is_Symbol]
         degree = -sum(power for _, power in groups[_PROBABILITY])
         is_number = not term.above and not term.below
         rates = [*groups[_RATE], ((_LAST,),)]
         return (
+            term.above == [(BOUNDED, 1)],
             groups[_UNKNOWN],
             not is_number,
             groups[_NAMED],

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import sympy
 
+from symmsj.model.operators import OverStates
 from symmsj.model.ordering import Ordering, Power, Term
 
 
@@ -59,13 +60,36 @@ class PlainPrinter:
         if term.bottom != 1:
             below.insert(0, self._integer(term.bottom, is_alone=False))
         if not below:
-            return "*".join(above)
-        return "*".join(above) + "/" + (below[0] if len(below) == 1 else f"({'*'.join(below)})")
+            return _product(above)
+        return _product(above) + "/" + (below[0] if len(below) == 1 else f"({_product(below)})")
 
     def _integer(self, number: int, is_alone: bool) -> str:
         return str(number)
 
     def _power(self, power: Power) -> str:
         base, exponent = power
-        text = self._names.get(base.name, base.name) if base.is_Symbol else f"({self(base)})"
+        if base.is_Symbol:
+            text = self._names.get(base.name, base.name)
+        else:
+            is_bare = not base.is_Add and (exponent == 1 or not base.is_Pow)
+            text = self._operator(base) if is_bare else f"({self(base)})"
         return text if exponent == 1 else f"{text}{self._power_sign}{exponent}"
+
+    def _operator(self, call: sympy.Expr) -> str:
+        def index(expression: sympy.Expr) -> str:
+            return self._sum(self._ordering.terms(expression, is_index=True))
+
+        if call.is_Pow:
+            base, exponent = (index(a) if a.is_Symbol else f"({index(a)})" for a in call.args)
+            return f"{base}{self._power_sign}{exponent}"
+        if isinstance(call, OverStates):
+            return f"sum({self(call.args[0])} over y)"
+        if isinstance(call, sympy.Sum):
+            name, first, last = map(index, call.limits[0])
+            return f"sum({self(call.function)} over {name} = {first}..{last})"
+        return f"{call.func.__name__}({', '.join(map(index, call.args))})"
+
+
+def _product(factors: list[str]) -> str:
+    # The star of λ* must not run into the next one, which would read as a power.
+    return "".join(f + (" * " if f.endswith("*") else "*") for f in factors[:-1]) + factors[-1]

@@ -1,6 +1,6 @@
 """The formulas of one model, however they were found: from its chain, or by a family."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -8,8 +8,8 @@ import sympy
 from symmsj.chains.build import Model
 from symmsj.derived.formulas import statement
 from symmsj.derived.statement import Statement
-from symmsj.passages import Definitions, symbol_of, written_out
-from symmsj.quantities import quantity_named
+from symmsj.passages import Definitions, Steps, Working, needed_by, symbol_of, written_out
+from symmsj.quantities import HEADLINE, QUANTITIES, RESULTS, SOLVED, quantity_named
 from symmsj.symbolic.at_point import PointSolver
 from symmsj.symbolic.over_arrays import NumericFunction
 from symmsj.symbolic.planned_chain import Direction, Problem, Request
@@ -20,6 +20,8 @@ class Solution:
 
     form: str
     states: Sequence[str] = ()
+    longest_sum: sympy.Expr = sympy.S.Zero
+    offered: Sequence[str] = tuple(QUANTITIES)
 
     def __init__(self, model: Model) -> None:
         self.model, self.parameters = model, model.parameters
@@ -30,6 +32,28 @@ class Solution:
     def definitions(self) -> Definitions:
         return []
 
+    @property
+    def meanings(self) -> dict[sympy.Symbol, str]:
+        """What the names in `definitions` stand for, if anything."""
+        return {}
+
+    @property
+    def results(self) -> list[str]:
+        return [name for name in RESULTS if name in self.offered]
+
+    @property
+    def headline(self) -> list[str]:
+        return [name for name in HEADLINE if name in self.offered]
+
+    def program(self) -> tuple[Steps, dict[str, sympy.Expr]]:
+        """λ* and Δ(Y_d) for a computer to follow, after the steps that they need."""
+        results = {name: self.formulas(name)[0] for name in SOLVED if name in self.headline}
+        return list(needed_by(results.values(), self.definitions)), results
+
+    def working(self, quantities: Collection[str]) -> Working | None:
+        """None if the formulas speak for themselves."""
+        return None
+
     def statement(self, quantity: str) -> Statement:
         if quantity not in self._statements:
             self._statements[quantity] = statement(quantity, self.model)
@@ -37,7 +61,7 @@ class Solution:
 
     def formulas(self, quantity: str) -> list[sympy.Expr]:
         if quantity not in self._formulas:
-            is_derived = quantity_named(quantity).source == "derived"
+            is_derived = quantity_named(quantity, self.results).source == "derived"
             self._formulas[quantity] = (self._derive if is_derived else self._solve)(quantity)
         return self._formulas[quantity]
 

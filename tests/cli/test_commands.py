@@ -36,9 +36,41 @@ def test_the_output_files_name_picks_the_format(cli, tmp_path):
 
 def test_a_large_fraction_falls_back_to_steps_with_a_note(cli, monkeypatch):
     monkeypatch.setattr(limits, "FRACTION_TERMS", 8)
-    status, out, err = cli("derive", K2_FILE)
+    status, out, err = cli("derive", K2_FILE, "--form", "fraction")
     assert (status, out) == (0, cli("derive", K2_FILE, "--steps")[1])
     assert "as steps" in err
+
+
+def test_people_get_the_readable_form_and_programs_the_fraction(cli):
+    def output(*arguments):
+        return cli("derive", EXAMPLES / "k3.toml", *arguments)[1]
+
+    for arguments in ([], ["--document"], ["--format", "latex"]):
+        assert output(*arguments) == output(*arguments, "--form", "worked")
+    for arguments in (["--only", "threshold"], ["--format", "json"], ["--format", "python"]):
+        assert output(*arguments) == output(*arguments, "--form", "fraction")
+    assert cli("derive", K2_FILE) == cli("derive", K2_FILE, "--form", "fraction")
+    assert cli("check", K2_FILE, "--form", "worked")[0] == 0
+
+
+def test_every_output_states_the_sum_that_it_relies_on(cli):
+    _, out, err = cli("derive", K2_FILE, "--only", "threshold")
+    assert ("= 1" in out, err) == (False, "symmsj: note: these formulas hold where p_1 + p_2 = 1\n")
+    for name in ("text", "latex", "json", "python", "matlab", "mathematica"):
+        out = cli("derive", K2_FILE, "--format", name)[1]
+        assert "p_1 + p_2 = 1" in out or "p_{1} + p_{2} = 1" in out
+    assert "p_1 + p_2 = 1" in cli("derive", K2_FILE, "--sensitivity", "mu_1")[1]
+    assert cli("derive", RUNNING_FILE, "--only", "threshold")[2] == ""
+
+
+def test_suffixes(cli, tmp_path):
+    assert cli("derive", K2_FILE, "-o", tmp_path / "two.m") == (0, "", "")
+    assert (tmp_path / "two.m").read_text().startswith("function result = two(parameters)")
+    assert cli("derive", K2_FILE, "-o", tmp_path / "two.wl") == (0, "", "")
+    assert (tmp_path / "two.wl").read_text() == sm.derive(K2).code("mathematica")
+    assert "two.jl holds text" in cli("derive", K2_FILE, "-o", tmp_path / "two.jl")[2]
+    assert "cannot call a function '2-x'" in cli("derive", K2_FILE, "-o", tmp_path / "2-x.m")[2]
+    assert not (tmp_path / "2-x.m").exists()
 
 
 def test_check_exits_1_on_a_corrupted_formula(cli, monkeypatch):
@@ -64,6 +96,9 @@ def test_check_exits_1_on_a_corrupted_formula(cli, monkeypatch):
         (["derive", K2_FILE, "--only", "treshold"], "did you mean"),
         (["derive", K2_FILE, "--format", "word"], "word"),
         (["derive", K2_FILE, "-o", "no/such/folder.txt"], "does not exist"),
+        (["derive", K2_FILE, "--steps", "--form", "worked"], "keep one"),
+        (["derive", K2_FILE, "--columns", 2, "--format", "json"], "is for LaTeX"),
+        (["derive", K2_FILE, "--only", "delta", "--format", "matlab"], "unknown quantity"),
         (["drive"], "derive"),
         (["evaluate", K2_FILE, "--load", 0.5], "--set mu_1="),
         (["evaluate", RUNNING_FILE, "--load", 1], "unstable"),

@@ -1,5 +1,7 @@
+import functools
 import re
 import runpy
+import subprocess
 
 import pytest
 import sympy
@@ -51,9 +53,11 @@ def test_the_stored_documents_compile(path, tmp_path):
         (symbolic(30, [3, 10]), "fraction"),
         (symbolic(4, [1, 2, 4]), "fraction"),
         (symbolic(4, [1, 2, 4]), "steps"),
+        (symbolic(4, [1, 2, 3, 4]), "worked"),
     ]
-    + [(model, "fraction") for model in _AWKWARD_MODELS],
-    ids=range(8),
+    + [(model, "fraction") for model in _AWKWARD_MODELS]
+    + [(model, "worked") for model in _AWKWARD_MODELS[1:4]],
+    ids=range(12),
 )
 def test_hard_cases_compile_with_no_overfull_line(model, form, tmp_path):
     derivation = sm.derive(model, form)
@@ -63,6 +67,39 @@ def test_hard_cases_compile_with_no_overfull_line(model, form, tmp_path):
         derivation.sensitivity("threshold", derivation.symbols[0]).latex(),
     ]
     assert compile_latex(in_article("".join(fragments)), tmp_path) == []
+
+
+_COLUMNS = {
+    "article": r"\documentclass[twocolumn]{article}\usepackage{amsmath}",
+    "IEEEtran": r"\documentclass[conference]{IEEEtran}\usepackage{amsmath}",
+    "acmart": r"\documentclass[sigconf]{acmart}\title{A}",
+}
+
+
+@needs_tex
+@pytest.mark.parametrize("style", _COLUMNS)
+def test_every_fragment_fits_a_column(style, tmp_path):
+    if not subprocess.run(["kpsewhich", f"{style}.cls"], capture_output=True).stdout:
+        pytest.skip(f"{style} is not installed")
+    body = "\n".join(narrow_fragments())
+    page = f"{_COLUMNS[style]}\\begin{{document}}\n{body}\\end{{document}}\n"
+    assert compile_latex(page, tmp_path) == []
+
+
+@functools.cache
+def narrow_fragments():
+    models = [*map(sm.load, sorted(EXAMPLES.glob("*.toml"))), symbolic(30, [3, 10])]
+    fragments = [sm.derive(model).latex(columns=2) for model in [*models, *_AWKWARD_MODELS]]
+    return fragments + [sm.derive(example("k3"), f).latex(columns=2) for f in ("fraction", "steps")]
+
+
+@needs_tex
+def test_three_servers_take_four_pages_at_most(tmp_path):
+    for columns in (2, 1):
+        text = sm.derive(example("k3")).latex(document=True, columns=columns)
+        assert compile_latex(text, tmp_path) == []
+        log = (tmp_path / "page.log").read_text(errors="replace")
+        assert int(re.search(r"\((\d+) pages", log)[1]) <= 4
 
 
 def read_back(display):
@@ -86,14 +123,16 @@ def read_back(display):
     [K2, symbolic(3, [1, 2, 3]), symbolic(30, [3, 10]), symbolic(14, [1, 14])],
     ids=range(4),
 )
-def test_broken_lines_keep_the_value(model, form):
+@pytest.mark.parametrize("columns", [1, 2])
+def test_broken_lines_keep_the_value(model, form, columns):
     derivation = sm.derive(model, form)
     shares = [symbol.name for symbol in model.symbols if symbol.name.startswith("p")]
     point = {symbol.name: 2 + i for i, symbol in enumerate(model.symbols)}
     point |= {name: sympy.Rational(2 * i + 1, len(shares) ** 2) for i, name in enumerate(shares)}
     for quantity in ("threshold", "delta_departure"):
         displays = re.findall(
-            r"(?s)\\begin\{align\*\}.*?\\end\{align\*\}", derivation.latex(quantity)
+            r"(?s)\\begin\{align\*\}.*?\\end\{align\*\}",
+            derivation.latex(quantity, columns=columns),
         )
         ((left, right),), *named = map(read_back, displays)
         value = value_at(right, point, [pair for display in named for pair in display])
@@ -166,5 +205,6 @@ def test_notebooks_get_mathematics_or_a_summary():
     assert r"\lambda^* &= \frac{2 \mu_{1} \mu_{2}}{D}" in sm.derive(K2)._repr_latex_()
     assert r"\sum_{j=1}^{k-1}" in sm.one_and_k()._repr_latex_()
     assert r"\partial" in sm.derive(K2).sensitivity("threshold", "p_1")._repr_latex_()
+    assert r"h([1,2]) &= " in sm.derive(example("k3"))._repr_latex_()
     assert "57 states" in sm.derive(symbolic(8, [1, 2, 4, 8]))._repr_latex_()
     assert "more lines" in symbolic(50, range(1, 51))._repr_latex_()

@@ -19,7 +19,7 @@ from tests.support import (
     workload,
 )
 
-FORMS = ["fraction", "steps"]
+FORMS = ["fraction", "worked", "steps"]
 
 
 def test_text_orders_names_naturally_and_opens_with_no_minus():
@@ -41,7 +41,7 @@ def test_a_sum_over_states_is_printed_where_it_is_far_shorter():
 
 
 def test_long_formulas_for_each_state_wait_to_be_asked_for():
-    derivation = sm.derive(symbolic(3, [1, 2, 3]))
+    derivation = sm.derive(symbolic(3, [1, 2, 3]), "fraction")
     assert "Δ([3])" not in derivation.text()
     assert "ask for them by name" in derivation.text()
     assert "Δ([3])" in derivation.text("delta")

@@ -1,1 +1,3 @@
-"""Formulas as programs. One file for each language."""
+"""Formulas as programs. Each language is a module here, with a function `source(program)`."""
+
+SUFFIXES = {"python": "py", "matlab": "m", "mathematica": "wl"}

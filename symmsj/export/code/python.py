@@ -1,7 +1,8 @@
-"""A derivation as one Python function that needs only the standard library.
+"""A program as one Python function that needs only the standard library.
 
 In floats a long formula overflows or cancels. So a single fraction is evaluated in exact
-fractions, and steps in decimals with as many digits as their range calls for.
+fractions, and steps in decimals with as many digits as their range calls for. Recurrences are
+written to be safe in floats.
 """
 
 import keyword
@@ -10,23 +11,25 @@ import textwrap
 from collections.abc import Iterable
 
 import sympy
+from sympy.core.function import AppliedUndef
 
-from symmsj.export.presentation import Presentation
+from symmsj.errors import InvalidInputError, shown
+from symmsj.export.code.program import Output, Program
 from symmsj.model.ordering import Ordering, Term
-from symmsj.model.parameters import Parameters
 from symmsj.model.printer import PlainPrinter
-from symmsj.quantities import PREDICTION, QUANTITIES
-from symmsj.symbolic.solution import Solution
+from symmsj.passages import Recurrence, Steps
 
 # Python's compiler recurses once for each term of a sum, and refuses very long decimal literals.
 _LONGEST_SUM = 50
 _LONGEST_DECIMAL_BITS = 2_000
 
 _RESERVED_TEXT = (
-    "formulas solve number decimal threshold delta_departure result point inside digits spread "
+    "formulas solve number decimal result point inside digits spread "
     "ValueError ArithmeticError str float int sum abs max zip locals isinstance gap __debug__"
 )
+_RESERVED_IN_LOOPS = ("math", "collections", "range")
 _CHECKS = {"positive": "{} > 0", "nonnegative": "{} >= 0", "probability": "0 <= {} <= 1"}
+_CALLS = {"floor": "math.floor({})", "log": "math.log({})", "exp": "math.exp({})", "Max": "max({})"}
 
 _IN_DECIMALS = """\
 point, digits, spread = [{point}], 0, 0
@@ -41,16 +44,13 @@ while digits < 60 + 2 * spread:
             inside = (x + (y - x) / 10**40 for x, y in inside)
             threshold, delta_departure, spread = solve(*inside)"""
 
-_ENDING = """\
-result = {"threshold": float(threshold), "delta_departure": float(delta_departure)}
+_AT_RATE = """\
 if arrival_rate is not None:
     if not arrival_rate >= 0:
         raise ValueError("arrival_rate must be 0 or more")
-    gap = threshold - number(str(arrival_rate))
-    result["predicted_response_time"] = (
-        float((1 + delta_departure) / gap) if gap > threshold / 10**35 else float("inf")
-    )
-return result"""
+    arrival_rate = number(str(arrival_rate))
+    if threshold - arrival_rate <= threshold / 10**{digits}:
+        return result | result.fromkeys({names}, float("inf"))"""
 
 
 class _PythonPrinter(PlainPrinter):
@@ -67,74 +67,95 @@ class _PythonPrinter(PlainPrinter):
         text = str(number) if number.bit_length() <= _LONGEST_DECIMAL_BITS else hex(number)
         return f"number({text})" if is_alone else text
 
+    def _operator(self, call: sympy.Expr) -> str:
+        if isinstance(call, AppliedUndef):
+            return f"{self._names[call.name]}[{self(call.args[0])}]"
+        if call.is_Pow:
+            return super()._operator(call)
+        return _CALLS[call.func.__name__].format(", ".join(map(self, call.args)))
 
-def python_function(solution: Solution) -> str:
-    parameters = solution.parameters
-    shown = Presentation(parameters)
-    for quantity in ("threshold", "delta_departure"):
-        shown.listings[quantity] = [(sympy.Symbol(quantity), solution.formulas(quantity)[0])]
-    shown.define(solution.definitions, list(shown.listings))
-    names = _identifiers(parameters.symbols)
-    show = _PythonPrinter(
-        Ordering(parameters.probability_names, (n for n, _ in shown.definitions)), names, "**"
-    )
 
-    def assign(name: str, formula: sympy.Expr) -> str:
-        text = show.exact(formula)
-        if len(name) + len(text) < 85:
-            return f"{name} = {text}"
-        lines = textwrap.wrap(text, 88, break_long_words=False, break_on_hyphens=False)
-        return "\n    ".join([f"{name} = (", *lines]) + "\n)"
-
-    free = [name for name in parameters.symbols if name not in parameters.dependents]
-    formulas = [assign(name.name, formula) for name, formula in shown.definitions]
-    formulas += [assign(quantity, section[0][1]) for quantity, section in shown.listings.items()]
-    if shown.has_steps:
-        inside = parameters.sample(random.Random(0))
-        body = [
-            *(assign(names[name], formula) for name, formula in parameters.dependents.items()),
-            *formulas,
-            "spread = max(abs(x.adjusted()) for x in locals().values() "
-            "if isinstance(x, number) and x)",
-            "return threshold, delta_departure, spread",
-        ]
-        point = ", ".join(names[name] for name in free)
-        loop = _IN_DECIMALS.format(
-            point=point, inside=", ".join(show(inside[name]) for name in free)
-        )
-        formulas = ["", f"def solve({point}):", _indented(body), "", loop]
-    imports = (
-        "import decimal\n\nnumber = decimal.Decimal"
-        if shown.has_steps
-        else "from fractions import Fraction as number\n"
-    )
-    arguments = [names[n] for n in free] + [f"{names[n]}=None" for n in parameters.dependents]
-    docstring = (
-        '"""The stability threshold, Delta(Y_d) and the predicted response time, as floats.\n\n'
-        f'{QUANTITIES[PREDICTION].caveat}\nArguments are single numbers. Generated by symmsj.\n"""'
-    )
-    header = f"def formulas(*, {', '.join([*arguments, 'arrival_rate=None'])}):"
-    lines = [
-        docstring,
-        imports,
-        *_reading(parameters, names, show, shown.has_steps),
-        *formulas,
-        _ENDING,
+def source(program: Program) -> str:
+    if not program.name.isidentifier() or keyword.iskeyword(program.name):
+        raise InvalidInputError(f"{shown(program.name)} cannot name a function; use letters and _")
+    parameters = program.parameters
+    reserved = {*keyword.kwlist, *_RESERVED_TEXT.split(), *_RESERVED_IN_LOOPS * bool(program.loops)}
+    names = program.identifiers(str, reserved, "_")
+    named = (left for left, _ in program.equations if left.is_Symbol)
+    show = _PythonPrinter(Ordering(parameters.probability_names, named), names, "**")
+    formulas = _assignments(program.steps, show)
+    if program.loops:
+        imports, exact = "import collections\nimport math\n\nnumber = float", "number({})"
+        formulas[:0] = [f"{names[s]} = collections.defaultdict(int)" for s in program.sequences]
+    elif program.has_steps:
+        imports, exact = "import decimal\n\nnumber = decimal.Decimal", "number(str(float({})))"
+        formulas = _in_decimals(program, formulas, names, show)
+    else:
+        imports, exact = "from fractions import Fraction as number\n", "number(str({}))"
+    arguments = [names[n] for n in program.free] + [
+        f"{names[n]}=None" for n in parameters.dependents
     ]
-    return f"{header}\n{_indented(lines)}\n"
+    header = f"def {program.name}(*, {', '.join([*arguments, 'arrival_rate=None'])}):"
+    notes = [*program.notes(), "Arguments are single numbers, and results are floats."]
+    docstring = "\n".join([*notes, *program.renamings(names)]).replace("\\", "\\\\")
+    lines = [f'"""{docstring}\n"""', imports, *_reading(program, names, show, exact), *formulas]
+    lines += ["result = {}", *_results(program.outputs, show)]
+    if later := program.outputs_at_rate:
+        unstable = [output.quantity for output in later]
+        lines += [
+            _AT_RATE.format(names=unstable, digits=12 if program.loops else 35),
+            _indented(_results(later, show)),
+        ]
+    return f"{header}\n{_indented([*lines, 'return result'])}\n"
+
+
+def _assignments(steps: Steps, show: _PythonPrinter) -> list[str]:
+    lines = []
+    for step in steps:
+        if isinstance(step, Recurrence):
+            ends = f"int({show(step.first)}), int({show(step.last + step.step)}), {step.step}"
+            body = _indented(_assignments(list(step.rows), show))
+            lines += [f"for {show(step.index)} in range({ends}):", body]
+            continue
+        name, text = show(step[0]), show.exact(step[1])
+        if len(name) + len(text) < 85:
+            lines.append(f"{name} = {text}")
+        else:
+            parts = textwrap.wrap(text, 88, break_long_words=False, break_on_hyphens=False)
+            lines.append("\n    ".join([f"{name} = (", *parts]) + "\n)")
+    return lines
+
+
+def _results(outputs: list[Output], show: _PythonPrinter) -> list[str]:
+    lines = []
+    for quantity, definitions, formula in outputs:
+        lines += _assignments(list(definitions), show)
+        lines.append(f'result["{quantity}"] = float({show(formula)})')
+    return lines
+
+
+def _in_decimals(
+    program: Program, formulas: list[str], names: dict[str, str], show: _PythonPrinter
+) -> list[str]:
+    parameters = program.parameters
+    inside = parameters.sample(random.Random(0))
+    body = [
+        *_assignments([(parameters.symbols[n], f) for n, f in parameters.dependents.items()], show),
+        *formulas,
+        "spread = max(abs(x.adjusted()) for x in locals().values() if isinstance(x, number) and x)",
+        "return threshold, delta_departure, spread",
+    ]
+    point = ", ".join(names[name] for name in program.free)
+    loop = _IN_DECIMALS.format(point=point, inside=", ".join(show(inside[n]) for n in program.free))
+    return ["", f"def solve({point}):", _indented(body), "", loop]
 
 
 def _reading(
-    parameters: Parameters, names: dict[str, str], show: _PythonPrinter, in_decimals: bool
+    program: Program, names: dict[str, str], show: _PythonPrinter, exact: str
 ) -> list[str]:
     """Lines that make the arguments exact, infer a probability, and refuse what is out of range."""
-    exact = "number(str(float({})))" if in_decimals else "number(str({}))"
-    lines = [
-        f"{names[n]} = {exact.format(names[n])}"
-        for n in parameters.symbols
-        if n not in parameters.dependents
-    ]
-    for name, formula in parameters.dependents.items():
+    lines = [f"{names[n]} = {exact.format(names[n])}" for n in program.free]
+    for name, formula in program.parameters.dependents.items():
         lines += [
             f"if {names[name]} is not None and abs({exact.format(names[name])} - "
             f"({show(formula)})) > 1e-9:",
@@ -143,29 +164,12 @@ def _reading(
         ]
         if len(formula.free_symbols) > 1:
             lines += [f"if -1e-9 < {names[name]} < 0:", f"    {names[name]} = number(0)"]
-    checks = {
-        _CHECKS[c.kind].format(show(c.expression)): _CHECKS[c.kind].format(
-            PlainPrinter()(c.expression)
-        )
-        for c in parameters.conditions
-    }
-    for code, wording in checks.items():
-        lines += [f"if not {code}:", f"    raise ValueError({f'it must hold that {wording}'!r})"]
+    for expression, kind, words in program.ranges():
+        lines += [
+            f"if not {_CHECKS[kind].format(show(expression))}:",
+            f"    raise ValueError({f'it must hold that {words}'!r})",
+        ]
     return lines
-
-
-def _identifiers(parameter_names: Iterable[str]) -> dict[str, str]:
-    """A name that Python or the function itself uses gets a trailing underscore."""
-    wanted = list(parameter_names)
-    reserved = {*keyword.kwlist, *_RESERVED_TEXT.split()}
-    names: dict[str, str] = {}
-    for name in wanted:
-        identifier = name
-        while identifier in reserved or (identifier != name and identifier in wanted):
-            identifier += "_"
-        names[name] = identifier
-        reserved.add(identifier)
-    return names
 
 
 def _indented(lines: Iterable[str]) -> str:

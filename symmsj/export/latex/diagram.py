@@ -21,7 +21,7 @@ def state_diagram(process: ServiceProcess, page: Page) -> str | None:
     is_labelled = count <= _MOST_LABELLED_STATES and all(
         rate.width <= _WIDEST_RATE for rate in rates
     )
-    radius = 0.0 if count == 1 else 2.4 if count <= 3 else 3.6
+    radius = 0.0 if count == 1 else 2.4 if count <= 3 else 3.6 if is_labelled else 2.7
     angles = [
         round((180 if count == 2 else 90 + 180 / count) - 360 * i / count) for i in range(count)
     ]

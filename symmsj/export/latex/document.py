@@ -1,10 +1,11 @@
 """A whole worked derivation as a LaTeX document, in the order of the paper's Appendix C.2."""
 
+from symmsj.chains.build import Model
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import counted
 from symmsj.export.description import describe
 from symmsj.export.latex.diagram import state_diagram
-from symmsj.export.latex.fragment import Page, ragged
+from symmsj.export.latex.fragment import Page, line_width, ragged
 from symmsj.export.presentation import Presentation
 from symmsj.quantities import QUANTITIES, RESULTS
 
@@ -17,8 +18,7 @@ PAPER = (
 )
 
 _INTRODUCTIONS = {
-    "transitions": r"Let $\mu_{y,y',a}$ be the rate from $y$ to $y'$ with $a$ completions. "
-    "A dot in place of an index sums over it.",
+    "transitions": r"Let $\mu_{y,y',a}$ be the rate from $y$ to $y'$ with $a$ completions.",
     "generator": "The entries that are not zero are:",
     "balance_equations": "In steady state the flow out of each state equals the flow into it.",
     "stationary": "The balance equations give the share of time in each state.",
@@ -34,10 +34,10 @@ _INTRODUCTIONS = {
 }
 
 
-def wrap_document(title: str, body: list[str], packages: str = "") -> str:
+def wrap_document(title: str, body: list[str], packages: str = "", columns: int = 1) -> str:
     return "\n".join(
         [
-            r"\documentclass{article}",
+            r"\documentclass" + "[twocolumn]" * (columns == 2) + "{article}",
             r"\usepackage[margin=1in]{geometry}",
             r"\usepackage{amsmath}",
             *([packages] if packages else []),
@@ -57,14 +57,18 @@ def section(title: str) -> str:
     return f"\n\\subsection*{{{title}}}"
 
 
-def document(shown: Presentation, process: ServiceProcess) -> str:
-    page = Page(shown, DOCUMENT_WIDTH)
-    heading, *details = describe(process, page)
+def document(shown: Presentation, model: Model, columns: int = 1) -> str:
+    is_narrow = line_width(columns) < line_width(1)
+    page = Page(shown, line_width(columns) if is_narrow else DOCUMENT_WIDTH)
+    heading, *details = describe(model, page)
     body = [f"Derived by symmsj, with the method of {PAPER}.", section("Model")]
     lines = [heading + (":" if details else "."), *(rf"\quad {detail}" for detail in details)]
     body.append(ragged(" \\\\\n".join(lines)))
-    body += [section("States"), ragged(f"{_about_states(process)} {page.state_list()}.")]
-    diagram = state_diagram(process, page) if "transitions" in shown.listings else None
+    diagram = None
+    if isinstance(model, ServiceProcess):
+        body += [section("States"), ragged(f"{_about_states(model)} {page.state_list()}.")]
+        if "transitions" in shown.listings and not is_narrow:
+            diagram = state_diagram(model, page)
     unwritten = list(shown.definitions)
     for part, equations in shown.listings.items():
         if part == "generator" and "transitions" in shown.listings:
@@ -76,12 +80,18 @@ def document(shown: Presentation, process: ServiceProcess) -> str:
                 page.display(unwritten),
             ]
             unwritten = []
-        body += [section(QUANTITIES[part].title), _INTRODUCTIONS[part], page.display(equations)]
+        body += [section(QUANTITIES[part].title), _INTRODUCTIONS[part]]
+        if part == "transitions" and not shown.is_explained:
+            body[-1] += " A dot in place of an index sums over it."
+        body.append(page.display(equations, is_list=shown.is_explained))
         if part == "transitions" and diagram:
             key = "A solid arrow completes a job" + (
                 "; a dashed one does not." if "dashed" in diagram else "."
             )
             picture = f"\\begin{{center}}\n{diagram}\n\n\\nopagebreak\\small {key}\n\\end{{center}}"
+            if shown.is_explained:
+                # It floats, or a picture that does not fit would leave part of a page empty.
+                picture = f"\\begin{{figure}}[!htbp]\n{picture}\n\\end{{figure}}"
             body.append(f"\\ifdefined\\tikzpicture\n{picture}\n\\fi")
     for passage in shown.passages:
         body += [section(passage.title)] * bool(passage.title) + page.passage(passage)
@@ -90,7 +100,7 @@ def document(shown: Presentation, process: ServiceProcess) -> str:
         if diagram
         else ""
     )
-    return wrap_document("Mean response time in closed form", body, tikz)
+    return wrap_document("Mean response time in closed form", body, tikz, 1 + is_narrow)
 
 
 def _about_states(process: ServiceProcess) -> str:

@@ -17,11 +17,13 @@ from symmsj.export.latex.names import (
 from symmsj.export.latex.typesetter import Typesetter
 from symmsj.export.presentation import Presentation
 from symmsj.model.durations import Duration
+from symmsj.model.expressions import to_whole_number
 from symmsj.passages import Passage, Spelling, Words, filled
 from symmsj.quantities import SINGLE
 
-# Within the text width of the article class at 10 pt, and about that of a journal page.
-FRAGMENT_WIDTH = 335.0
+# Within the text width of the article class at 10 pt, which is about that of a journal page,
+# and within one of its two columns, which are narrower than those of IEEEtran and acmart.
+_WIDTHS = {1: 335.0, 2: 226.0}
 # If any state's label is wider than this, states are numbered instead.
 _WIDEST_STATE = 100.0
 
@@ -31,7 +33,8 @@ class Page(Typesetter):
 
     def __init__(self, shown: Presentation, line_width: float) -> None:
         self.states = {state: state_box(state) for state in shown.states}
-        self.numbers_states = any(box.width > _WIDEST_STATE for box in self.states.values())
+        widest = min(_WIDEST_STATE, line_width / (8 if shown.is_explained else 3.3))
+        self.numbers_states = any(box.width > widest for box in self.states.values())
         if self.numbers_states:
             self.states = {state: name_box(f"y_{i}") for i, state in enumerate(shown.states, 1)}
         names = name_boxes(
@@ -63,8 +66,12 @@ class Page(Typesetter):
         return [words.spelled(self.inline, mathematics, "$")] if words else []
 
     def passage(self, passage: Passage) -> list[str]:
-        display = [self.display(passage.equations)] if passage.equations else []
-        return [*self.prose(passage.words), *display, *self.prose(passage.after)]
+        display = [self.display(passage.equations, passage.relation, passage.is_list)]
+        return [
+            *self.prose(passage.words),
+            *display * bool(passage.equations),
+            *self.prose(passage.after),
+        ]
 
     def state_list(self) -> str:
         """The states in a sentence, with their numbers if those are used."""
@@ -87,28 +94,32 @@ def _spelled(spelling: Spelling, arguments: Sequence[Box]) -> Box:
     )
 
 
+def line_width(columns: int) -> float:
+    return _WIDTHS[to_whole_number(columns, "columns", maximum=2)]
+
+
 def ragged(text: str) -> str:
     return f"\\begin{{flushleft}}\n{text}\n\\end{{flushleft}}"
 
 
-def fragment(shown: Presentation) -> str:
-    page = Page(shown, FRAGMENT_WIDTH)
-    equations = [equation for section in shown.listings.values() for equation in section]
-    parts = [page.display(equations)]
+def fragment(shown: Presentation, columns: int = 1) -> str:
+    page, parts = Page(shown, line_width(columns)), []
+    if equations := [equation for listing in shown.listings.values() for equation in listing]:
+        parts.append(page.display(equations))
     if shown.definitions:
         parts += [
             "where, in order," if shown.has_steps else "where",
             page.display(shown.definitions),
         ]
-    used = set().union(*(right.free_symbols for _, right in [*equations, *shown.definitions]))
-    sums = [c.total for c in shown.parameters.constraints if c.total.free_symbols & used]
-    if sums:
+    if sums := [constraint.total for constraint in shown.parameters.constraints]:
         parts.append("Here " + " and ".join(map(page.sums_to_one, sums)) + ".")
-    if page.numbers_states and shown.listings.keys() - {*SINGLE, "sensitivity"}:
+    if page.numbers_states and (shown.is_explained or shown.listings.keys() - set(SINGLE)):
         parts.append(ragged(f"The states: {page.state_list()}."))
     parts += [part for passage in shown.passages for part in page.passage(passage)]
     if shown.omitted:
         parts.append(
             f"% Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."
         )
-    return "\n".join([r"\begingroup\allowdisplaybreaks", *parts, r"\endgroup", ""])
+    # Mathematics inside a paragraph leaves few places to break a line.
+    opening = r"\begingroup\allowdisplaybreaks" + r"\sloppy" * bool(shown.passages)
+    return "\n".join([opening, *parts, *[r"\par"] * bool(shown.passages), r"\endgroup", ""])

@@ -1,6 +1,7 @@
 """Mathematics for Jupyter, or a summary when there is too much of it."""
 
 import re
+import textwrap
 
 import sympy
 
@@ -8,16 +9,17 @@ from symmsj.chains.build import Model
 from symmsj.errors import LimitError, counted
 from symmsj.export.description import describe
 from symmsj.export.latex.fragment import Page
+from symmsj.export.latex.names import escape
 from symmsj.export.presentation import Presentation, present
 from symmsj.model.workload import Workload
-from symmsj.quantities import PREDICTION
-from symmsj.symbolic.solution import ChainSolution
+from symmsj.symbolic.planned_chain import Problem
+from symmsj.symbolic.solution import ChainSolution, Solution
 
 WIDTH = 520.0
-_MOST_LINES = 30
+_MOST_LINES, _MOST_EXPLAINED_LINES = 30, 120
 _MOST_TERMS = 120
 # Past this many steps, even finding out how long the formulas are could keep a notebook waiting.
-_MOST_STEPS = 100
+_MOST_STEPS = 150
 
 # Browsers know few commands inside \text, so these are set as mathematics between the words.
 _OUTSIDE_TEXT = {
@@ -65,36 +67,52 @@ def model_math(model: Model) -> str:
 
 def formulas_math(shown: Presentation) -> str | None:
     """None if it would take too many lines."""
-    equations = [equation for section in shown.listings.values() for equation in section]
+    equations = [equation for listing in shown.listings.values() for equation in listing]
     if len(equations) + len(shown.definitions) > _MOST_LINES:
         return None
     page = Page(shown, WIDTH)
     lines = page.lines([*equations, *shown.definitions])
     if len(lines) > _MOST_LINES:
         return None
-    lines += [_sentence(f"where {page.sums_to_one(c.total)}") for c in shown.parameters.constraints]
+    opening = "where" if lines else "Here"
+    for constraint in shown.parameters.constraints:
+        lines.append(_sentence(f"{opening} {page.sums_to_one(constraint.total)}"))
+    if page.numbers_states and shown.is_explained:
+        lines += [_sentence(f"${box.tex}$ is {escape(y)}") for y, box in page.states.items()]
     for passage in shown.passages:
-        lines += map(_sentence, page.prose(passage.words))
-        lines += page.lines(passage.equations)
-        lines += map(_sentence, page.prose(passage.after))
-    return aligned(lines)
+        lines += _paragraphs(page.prose(passage.words))
+        lines += page.lines(passage.equations, passage.relation)
+        lines += _paragraphs(page.prose(passage.after))
+    return aligned(lines) if len(lines) <= _MOST_EXPLAINED_LINES else None
+
+
+def _paragraphs(texts: list[str]) -> list[str]:
+    """Rows of words, since browsers do not break a row."""
+    whole = (re.sub(r"\$.*?\$", lambda found: found[0].replace(" ", "\0"), t) for t in texts)
+    rows = (textwrap.wrap(t, 110, break_long_words=False, break_on_hyphens=False) for t in whole)
+    return [_sentence(row.replace("\0", " ")) for paragraph in rows for row in paragraph]
+
+
+def is_quick(problem: Problem) -> bool:
+    return problem.plan.steps <= _MOST_STEPS
 
 
 def is_small(solution: ChainSolution) -> bool:
     try:
-        return (
-            solution.problem.plan.steps <= _MOST_STEPS
-            and solution.terms("delta_departure") <= _MOST_TERMS
-        )
+        return is_quick(solution.problem) and solution.terms("delta_departure") <= _MOST_TERMS
     except LimitError:
         return False
 
 
-def derivation_math(solution: ChainSolution) -> str:
-    if is_small(solution) and (math := formulas_math(present(solution, [PREDICTION]))):
-        return math
-    states = counted(len(solution.process.states), "state")
-    parameters = counted(len(solution.problem.parameters.symbols), "parameter")
+def result_math(solution: Solution) -> str:
+    if isinstance(solution, ChainSolution) and solution.form != "worked" and not is_small(solution):
+        return summary(solution)
+    return formulas_math(present(solution, solution.headline)) or summary(solution)
+
+
+def summary(solution: Solution) -> str:
+    states = counted(len(solution.states), "state")
+    parameters = counted(len(solution.parameters.symbols), "parameter")
     return aligned(
         [
             _sentence(f"A derivation with {states} and {parameters}, too long to show."),

@@ -10,12 +10,15 @@ from typing import NamedTuple
 
 import sympy
 
-from symmsj.export.latex.names import SCRIPT, Box, joined, name_box
-from symmsj.model.ordering import Ordering, Power, Term
+from symmsj.export.latex.names import SCRIPT, Box, joined, mathematics, name_box
+from symmsj.model.ordering import Ordering, Power, Term, is_summation
 from symmsj.model.printer import as_decimal
+from symmsj.passages import Equation
 
 _DIGIT, _SIGN, _RELATION, _INDENT, _THIN_SPACE = 5.0, 12.3, 13.4, 10.0, 1.7
+_SIGMA = 18.0
 _DIGITS_PER_CHUNK = 10
+_MOST_COLUMNS, _COLUMN_GAP = 4, 14.0
 # amsmath reads a whole display into memory, twice.
 _LINES_PER_DISPLAY = 300
 # Parentheses around something of height 0, 1 and 2.
@@ -33,9 +36,9 @@ class Typesetter:
     def __init__(self, ordering: Ordering, names: Mapping[str, Box], line_width: float) -> None:
         self._ordering, self._names, self.line_width = ordering, names, line_width
 
-    def box(self, expression: sympy.Expr) -> Box:
+    def box(self, expression: sympy.Expr, is_index: bool = False) -> Box:
         """The whole expression on one line."""
-        terms = self._ordering.terms(expression)
+        terms = self._ordering.terms(expression, is_index)
         return joined(*(joined(_sign(t, i), self._term(t)) for i, t in enumerate(terms)))
 
     def inline(self, expression: sympy.Expr) -> str:
@@ -45,8 +48,10 @@ class Typesetter:
         chunks = self._chunks(expression, self.line_width / 2)
         return r"\allowbreak ".join(chunk.box.tex for chunk in chunks)
 
-    def display(self, equations: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> str:
-        lines = self.lines(equations)
+    def display(
+        self, equations: Sequence[Equation], relation: str = "=", is_list: bool = False
+    ) -> str:
+        lines = (is_list and self._side_by_side(equations)) or self.lines(equations, relation)
         parts = (
             lines[i : i + _LINES_PER_DISPLAY] for i in range(0, len(lines), _LINES_PER_DISPLAY)
         )
@@ -54,7 +59,21 @@ class Typesetter:
             "\\begin{align*}\n" + " \\\\\n".join(part) + "\n\\end{align*}" for part in parts
         )
 
-    def lines(self, equations: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> list[str]:
+    def _side_by_side(self, equations: Sequence[Equation]) -> list[str]:
+        """Rows of as many equations as fit, or none if only one would."""
+        cells = [
+            (self.box(left), joined(self.box(right), *(chunk.box for chunk in _decimal(right))))
+            for left, right in equations
+        ]
+        for count in range(min(_MOST_COLUMNS, len(cells)), 1, -1):
+            columns = (zip(*cells[i::count], strict=True) for i in range(count))
+            width = sum(max(box.width for box in side) for column in columns for side in column)
+            if width + count * (_RELATION + _COLUMN_GAP) <= self.line_width:
+                texts = [f"{left.tex} &= {right.tex}" for left, right in cells]
+                return [" & ".join(texts[i : i + count]) for i in range(0, len(texts), count)]
+        return []
+
+    def lines(self, equations: Sequence[Equation], relation: str = "=") -> list[str]:
         """Rows to align: at the equals signs if the left sides are short, else flush left."""
         lefts = [self.box(left) for left, _ in equations]
         margin = max((left.width for left in lefts), default=0)
@@ -64,7 +83,12 @@ class Typesetter:
         for (left, right), left_box in zip(equations, lefts, strict=True):
             first, *rest = self._chunks(right, room - _SIGN)
             chunks = [
-                Chunk(joined(Box("= " if is_aligned else " = ", _RELATION), first.box)),
+                Chunk(
+                    joined(
+                        Box(" " * (not is_aligned) + f"{mathematics(relation)} ", _RELATION),
+                        first.box,
+                    )
+                ),
                 *rest,
                 *_decimal(right),
             ]
@@ -81,14 +105,34 @@ class Typesetter:
             box = self._names.get(base.name) or name_box(base.name)
             if exponent != 1 and "^" in box.tex:
                 box = _parenthesized(box)
-        else:
+        elif base.is_Add or (base.is_Pow and exponent != 1):
             box = _parenthesized(self.box(base))
+        else:
+            box = self._operator(base)
         if exponent == 1:
             return box
         raised = joined(box, _exponent(exponent))
         # An exponent stands over a subscript, which is at least one digit wide.
         has_subscript = "_{" in box.tex and box.tex.endswith("}")
         return raised._replace(width=raised.width - 3.5 * has_subscript)
+
+    def _operator(self, call: sympy.Expr) -> Box:
+        if is_summation(call):
+            body = self.box(call.args[0])
+            return joined(self._sigma(call), _parenthesized(body) if call.args[0].is_Add else body)
+        first, *rest = (self.box(argument, is_index=True) for argument in call.args)
+        if call.is_Pow:
+            base = first if call.base.is_Symbol or call.base.is_Integer else _parenthesized(first)
+            return joined(base, Box(f"^{{{rest[0].tex}}}", SCRIPT * rest[0].width))
+        listed = joined(first, *(joined(Box(", ", 5), box) for box in rest))
+        return joined(name_box(call.func.__name__), _parenthesized(listed))
+
+    def _sigma(self, total: sympy.Expr) -> Box:
+        if not isinstance(total, sympy.Sum):
+            return Box(r"\sum_y ", _SIGMA, 2)
+        index, first, last = (self.box(part, is_index=True) for part in total.limits[0])
+        width = max(_SIGMA, SCRIPT * (index.width + 8 + first.width), SCRIPT * last.width)
+        return Box(rf"\sum_{{{index.tex} = {first.tex}}}^{{{last.tex}}} ", width + _THIN_SPACE, 2)
 
     def _product(self, number: int, powers: list[Power], is_bare: bool = False) -> Box:
         if is_bare and number == 1 and len(powers) == 1 and powers[0][1] == 1:
@@ -109,7 +153,7 @@ class Typesetter:
         if term.bottom == 1 and not term.below:
             return self._product(term.top, term.above)
         top = self._product(term.top, term.above, is_bare=True)
-        if top.height == 2 and term.above[-1][0].is_Add:
+        if top.height == 2 and (term.above[-1][0].is_Add or is_summation(term.above[-1][0])):
             # Fractions inside a numerator would shrink, so their sum stands beside the fraction.
             return joined(
                 self._term(term._replace(above=term.above[:-1])), self._power(term.above[-1])
@@ -148,15 +192,26 @@ class Typesetter:
                 kept.append((base, exponent))
                 if self._term(short).width > 0.6 * room:
                     kept.pop()
-                    # The margin leaves room for the parentheses and the exponent.
-                    inner = (
-                        self._chunks(base, room - 30) if base.is_Add else [Chunk(self.box(base))]
-                    )
-                    factors.append(_enclosed(inner, sign * exponent))
+                    factors.append(self._factor(base, sign * exponent, room))
         chunks = [] if (box := self._term(short)).tex == "1" else [Chunk(box)]
         for first, *rest in factors:
             chunks += [Chunk(joined(Box(" ", _THIN_SPACE), first.box), r"\times"), *rest]
         return chunks
+
+    def _factor(self, base: sympy.Expr, exponent: int, room: float) -> list[Chunk]:
+        if is_summation(base):
+            sigma, body = self._sigma(base), base.args[0]
+            inner = (
+                self._factor(body, 1, room - sigma.width)
+                if body.is_Add
+                else self._chunks(body, room - sigma.width)
+            )
+            return [Chunk(joined(sigma, inner[0].box)), *inner[1:]]
+        if not base.is_Add and exponent > 0:
+            return [Chunk(self._power((base, exponent)))]
+        # The margin leaves room for the parentheses and the exponent.
+        inner = self._chunks(base, room - 30) if base.is_Add else [Chunk(self.box(base))]
+        return _enclosed(inner, exponent)
 
 
 def _sign(term: Term, position: int) -> Box:

@@ -8,14 +8,14 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import FormulaTooLargeError, InvalidInputError
-from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, substitute
+from symmsj.model.expressions import ARRIVAL_RATE
 from symmsj.passages import Definitions, symbol_of, written_out
 from symmsj.progress import progress
 from symmsj.quantities import QUANTITIES
 from symmsj.symbolic.elimination import Elimination
 from symmsj.symbolic.number_types.rational import RationalFunction, too_large, weight
 from symmsj.symbolic.planned_chain import Direction, Problem
-from symmsj.symbolic.shorten import SEARCHED_TERMS_IN_ALL, Shortener, make_field
+from symmsj.symbolic.shorten import SEARCHED_TERMS_IN_ALL, Shortener, converter, make_field
 from symmsj.symbolic.solution import ChainSolution
 
 # With fewer terms than this at the root, C and T apart are smaller than C - λ* T.
@@ -33,9 +33,7 @@ class FractionSolution(ChainSolution):
 
     @cached_property
     def _convert(self) -> Callable[[sympy.Expr], RationalFunction]:
-        evaluate = Evaluator(self._field.variables(), self._field.constant)
-        dependents = self.problem.parameters.dependents
-        return lambda expression: evaluate(substitute(expression, dependents)).factored()
+        return converter(self._field, self.parameters)
 
     @cached_property
     def _shortener(self) -> Shortener:

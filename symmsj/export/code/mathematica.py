@@ -1,0 +1,117 @@
+"""A program in the Wolfram Language: symbolic formulas, or a function for steps and sums."""
+
+import re
+import textwrap
+
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.printing.mathematica import MCodePrinter
+
+from symmsj.errors import InvalidInputError, shown
+from symmsj.export.code.program import Output, Program, in_ascii
+from symmsj.passages import Recurrence, Steps
+from symmsj.quantities import SINGLE
+
+
+class _Printer(MCodePrinter):
+    def __init__(self, names: dict[str, str]) -> None:
+        super().__init__({"order": "none"})
+        self._names = names
+
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        return self._names[symbol.name]
+
+    def _print_Function(self, call: sympy.Function) -> str:
+        if isinstance(call, AppliedUndef):
+            return f"{self._names[call.name]}[{self._print(call.args[0])}]"
+        return super()._print_Function(call)
+
+    def __call__(self, expression: sympy.Expr) -> str:
+        return self._print(expression)
+
+
+def source(program: Program) -> str:
+    if _identifier(program.name) != program.name:
+        raise InvalidInputError(
+            f"{shown(program.name)} cannot name a function; use letters and digits, starting with "
+            "a small letter"
+        )
+    names = program.identifiers(_identifier, [program.name, *map(_identifier, SINGLE)], "x")
+    show, parameters = _Printer(names), program.parameters
+    outputs = [*program.outputs, *program.outputs_at_rate]
+    notes = [*program.notes(), *program.renamings(names)]
+    for name in [*(output.quantity for output in outputs), "arrival_rate"]:
+        notes += [f"{name} is written {_identifier(name)}."] * (_identifier(name) != name)
+    inferred = [(parameters.symbols[name], f) for name, f in parameters.dependents.items()]
+    lines = _assignments([*inferred, *program.steps], program, show)
+    for output in outputs:
+        lines += _result(output, program, show)
+    # Steps that were assigned in symbols would unfold into a formula of exponential size.
+    if program.loops or (program.has_steps and not program.meanings):
+        notes.append(
+            "Call it with numbers." + " It works in machine precision." * bool(program.loops)
+        )
+        lines = _function(program, names, lines)
+    else:
+        notes.append("Each is a formula in the parameters. Give those values with /. and rules.")
+    comment = _comment("\n   ".join(line for note in notes for line in textwrap.wrap(note, 90)))
+    return "\n".join([comment, *lines]) + "\n"
+
+
+def _identifier(name: str) -> str:
+    """An underscore makes a pattern, and the names that start with a capital are the system's."""
+    words = re.findall("[A-Za-z0-9]+", in_ascii(name))
+    joined = re.sub(r"(?<=[0-9]) (?=[0-9])", "x", " ".join(words))
+    camel = re.sub(" (.)", lambda found: found[1].upper(), joined)
+    return camel if camel[:1].islower() else f"x{camel}"
+
+
+def _comment(text: str) -> str:
+    return "(* " + text.replace("(*", "( *").replace("*)", "* )").replace("\\", "/") + " *)"
+
+
+def _assignment(name: str, formula: str) -> str:
+    if len(name) + len(formula) < 90:
+        return f"{name} = {formula};"
+    # Without the parentheses, a line that happens to be whole would end the statement.
+    lines = textwrap.wrap(formula, 90, break_long_words=False, break_on_hyphens=False)
+    return "\n    ".join([f"{name} = (", *lines]) + ");"
+
+
+def _assignments(steps: Steps, program: Program, show: _Printer) -> list[str]:
+    lines = []
+    for step in steps:
+        if isinstance(step, Recurrence):
+            body = textwrap.indent("\n".join(_assignments(list(step.rows), program, show)), "    ")
+            ends = ", ".join([*map(show, (step.index, step.first, step.last)), str(step.step)])
+            lines.append(f"Do[\n{body[:-1]},\n    {{{ends}}}];")
+            continue
+        if step[0] in program.meanings:
+            lines.append(_comment(in_ascii(program.meanings[step[0]])))
+        lines.append(_assignment(show(step[0]), show(step[1])))
+    return lines
+
+
+def _result(output: Output, program: Program, show: _Printer) -> list[str]:
+    if output.quantity in program.solved:
+        return []
+    formula = show(output.formula)
+    if output in program.outputs_at_rate:
+        formula = "Piecewise[Evaluate[{{" + formula + ", arrivalRate < threshold}}], Infinity]"
+    definitions = _assignments(list(output.definitions), program, show)
+    return [*definitions, _assignment(_identifier(output.quantity), formula)]
+
+
+def _function(program: Program, names: dict[str, str], statements: list[str]) -> list[str]:
+    free = [names[name] for name in program.free]
+    results = [_identifier(o.quantity) for o in [*program.outputs, *program.outputs_at_rate]]
+    rate = ["arrivalRate"] * bool(program.outputs_at_rate)
+    local = dict.fromkeys(n for n in [*names.values(), *results] if n not in (*free, "arrivalRate"))
+    body = [
+        f"{{{', '.join(local)}}},",
+        *(f"{names[sequence]}[_] = 0;" for sequence in program.sequences),
+        *statements,
+        "<|" + ", ".join(f'"{name}" -> {name}' for name in results) + "|>",
+    ]
+    head = ", ".join([*(f"{name}_" for name in free), *(f"{name}_: 0" for name in rate)])
+    return [f"{program.name}[{head}] := Module[", textwrap.indent("\n".join(body), "    "), "];"]

@@ -1,0 +1,51 @@
+"""The forms by name, and the choice of one that people can read."""
+
+import warnings
+from collections.abc import Callable
+
+from symmsj.errors import FormulaTooLargeError, LimitError, Note
+from symmsj.symbolic.forms.fraction import FractionSolution
+from symmsj.symbolic.forms.steps import StepsSolution
+from symmsj.symbolic.forms.worked import WorkedSolution
+from symmsj.symbolic.planned_chain import Problem
+from symmsj.symbolic.shorten import operations
+from symmsj.symbolic.solution import ChainSolution
+
+# The longest Δ(Y_d) that is read as one fraction, in operations: about three lines of print.
+_SHORT_FRACTION = 60
+# A fraction that short takes a small share of the usual work, so the search stops there.
+_GLANCE = 0.02
+
+
+def _worked(problem: Problem, effort: float) -> ChainSolution:
+    try:
+        return WorkedSolution(problem, effort)
+    except LimitError as refusal:
+        reason = str(refusal).partition(";")[0]
+        warnings.warn(f"{reason}, so the same formulas come as steps", Note, stacklevel=4)
+        return StepsSolution(problem, effort)
+
+
+def _readable(problem: Problem, effort: float) -> ChainSolution:
+    # With no symbol the fraction is a number, which is printed with its decimal however long.
+    is_number = not problem.parameters.symbols
+    trial = FractionSolution(problem, effort if is_number else effort * _GLANCE)
+    try:
+        if is_number and trial.terms("delta_departure"):
+            return trial
+        is_short = all(
+            trial.terms(name) <= 2 * _SHORT_FRACTION
+            and operations(*trial.formulas(name)) <= _SHORT_FRACTION
+            for name in ("threshold", "delta_departure")
+        )
+    except FormulaTooLargeError:
+        is_short = False
+    return FractionSolution(problem, effort) if is_short else _worked(problem, effort)
+
+
+FORMS: dict[str, Callable[[Problem, float], ChainSolution]] = {
+    "auto": _readable,
+    "fraction": FractionSolution,
+    "worked": _worked,
+    "steps": StepsSolution,
+}
