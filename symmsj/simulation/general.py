@@ -72,16 +72,16 @@ class GeneralRun:
         self._wanted = list(self._on)
         self._is_hungry = True
 
-    def advance(self, jobs: int) -> tuple[float, float, int]:
-        """The total response time of the next jobs, the time taken, and how often none queued."""
-        began, total, prompt, events = self._now, 0.0, 0, 0
-        while jobs:
+    def advance(self, times: np.ndarray, kinds: np.ndarray) -> tuple[float, float, int]:
+        began, total, prompt, events, jobs = self._now, 0.0, 0, 0, 0
+        while jobs < len(times):
             self._schedule()
             prompt += self._is_hungry
             done = self._next_event()
             events = 0 if done else events + 1
             if done:
-                total, jobs = total + self._now - done.arrival, jobs - 1
+                times[jobs], kinds[jobs] = self._now - done.arrival, done.kind
+                total, jobs = total + self._now - done.arrival, jobs + 1
             elif events > _MOST_EVENTS_WITHOUT_COMPLETION:
                 raise self._stalled()
         return total, self._now - began, prompt

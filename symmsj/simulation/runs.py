@@ -10,22 +10,26 @@ from typing import Any
 import numpy as np
 
 from symmsj import limits
-from symmsj.errors import InvalidInputError, SymmsjWarning
-from symmsj.model.expressions import Value, to_float, to_positive_float, to_whole_number
+from symmsj.errors import InvalidInputError, SymmsjWarning, located, shown
+from symmsj.model.expressions import (
+    Value,
+    to_expression,
+    to_float,
+    to_positive_float,
+    to_whole_number,
+)
 from symmsj.model.workload import Workload
 from symmsj.progress import progress
 from symmsj.simulation import statistics
-from symmsj.simulation.arrivals import Modes
-from symmsj.simulation.general import GeneralRun
+from symmsj.simulation.plans import Plan, plan_for
 from symmsj.simulation.statistics import BATCHES, Estimate
-from symmsj.simulation.tables import draws_of
+from symmsj.simulation.tables import Process
+from symmsj.simulation.tally import Distribution, Tally, Totals
 
-# By default a run takes a few seconds, compiled or not.
-_DEFAULT_JOBS = {True: 20_000_000, False: 200_000}
 # A mean needs few batches. A variance gains from every batch that is long enough.
 _MOST_RECORDED_BATCHES = {"open": 1024, "saturated": 2**16}
 # Control returns to Python this often, for Ctrl-C and the progress bar.
-_JOBS_PER_CALL = 1_000_000
+_JOBS_PER_CALL = 2**16
 _TOO_SHORT = "the run is too short to trust; raise jobs"
 
 
@@ -37,6 +41,33 @@ class Simulation(Estimate):
     """How many were measured in all, after the warm-up."""
     seed: int = field(repr=False)
     warnings: tuple[str, ...]
+    by_class: tuple[Estimate, ...] = field(default=(), repr=False, compare=False)
+    """The mean response time of each class, in order. A ServiceProcess has one class.
+
+    A class with under 100 jobs has the interval 0 to inf, and one with none has a mean of nan.
+    """
+    _distribution: Distribution | None = field(default=None, repr=False, compare=False)
+
+    def percentile(self, q: Value) -> Estimate:
+        """The time that q% of response times stay within, for q from 0 to 100.
+
+        Where the run has too few jobs beyond it, that end of the interval is 0 or inf.
+
+        >>> from symmsj import JobClass
+        >>> run = simulate(Workload(1, [JobClass(1, 1, "Exp(1)")]), 0.5, jobs=10**6, seed=1)
+        >>> round(run.percentile(50).mean, 1), run.percentile(100).interval[1]
+        (1.4, inf)
+        """
+        with located("the percentile"):
+            exact = to_expression(q)
+        if exact.free_symbols or not 0 <= exact <= 100:
+            raise InvalidInputError(f"the percentile is {shown(q)}; give a number from 0 to 100")
+        if self._distribution is None:
+            raise InvalidInputError(
+                "this result was stored by a release that kept no percentiles; simulate again"
+            )
+        estimate = self._distribution.quantile(to_float(exact / 100))
+        return _with_no_upper_end(estimate) if self.interval[1] == math.inf else estimate
 
 
 @dataclass(frozen=True)
@@ -51,7 +82,7 @@ class SaturatedSimulation:
 
 
 def simulate(
-    workload: Workload,
+    workload: Workload | Process,
     arrival_rate: Value,
     jobs: int | None = None,
     seed: int | None = None,
@@ -61,6 +92,7 @@ def simulate(
 ) -> Simulation:
     """Estimate the mean response time from `jobs` jobs in each replication, after a warm-up.
 
+    A ServiceProcess gives its MMSR queue, in which the process runs on while the queue is empty.
     A seed gives the same numbers with any executor. Without one, a fresh seed is drawn and kept.
 
     >>> from symmsj import JobClass
@@ -74,7 +106,7 @@ def simulate(
 
 
 def simulate_saturated(
-    workload: Workload,
+    workload: Workload | Process,
     jobs: int | None = None,
     seed: int | None = None,
     *,
@@ -94,7 +126,7 @@ def simulate_saturated(
 
 
 def run_open(
-    workload: Workload,
+    workload: Workload | Process,
     arrival_rate: Value,
     jobs: int | None,
     seed: int | None,
@@ -103,41 +135,49 @@ def run_open(
 ) -> Simulation:
     """`simulate`, with its warnings only in the result."""
     rate = to_positive_float(arrival_rate, "the arrival rate")
-    record, size, seed = _replicate(workload, rate, jobs, seed, replications, executor)
+    plan = plan_for(workload, rate)
+    record, totals, size, seed = _replicate(plan, True, jobs, seed, replications, executor)
     times, gaps, prompt = record
     estimate, notes = statistics.estimate_mean(times), []
-    low, high = estimate.interval
+    (low, high), by_class = estimate.interval, totals.by_class()
     if not prompt[:, prompt.shape[1] // 2 :].any(axis=1).all():
         notes.append(
             "the queue never cleared in the second half of the run, so it is unstable or the run "
             "is far too short; lower the arrival rate or raise jobs"
         )
-        high = math.inf
+        high, by_class = math.inf, tuple(map(_with_no_upper_end, by_class))
     elif (
         statistics.correlation(times, 4 * BATCHES) > 0.3
         or high - low > 0.2 * estimate.mean
-        or size * gaps[0].sum() / BATCHES < _memory(workload)
+        or size * gaps[0].sum() / BATCHES < plan.memory
     ):
         notes.append(_TOO_SHORT)
-    return Simulation(estimate.mean, (max(low, 0.0), high), size * times.size, seed, tuple(notes))
+    return Simulation(
+        estimate.mean,
+        (max(low, 0.0), high),
+        size * times.size,
+        seed,
+        tuple(notes),
+        by_class,
+        totals.distribution(),
+    )
 
 
 def run_saturated(
-    workload: Workload,
+    workload: Workload | Process,
     jobs: int | None,
     seed: int | None,
     replications: int = 1,
     executor: Executor | None = None,
 ) -> SaturatedSimulation:
     """`simulate_saturated`, with its warnings only in the result."""
-    if isinstance(workload, Workload) and workload.arrivals:
-        workload = workload.replace(arrivals=None)
-    record, size, seed = _replicate(workload, math.inf, jobs, seed, replications, executor)
+    plan = plan_for(workload, math.inf)
+    record, _, size, seed = _replicate(plan, False, jobs, seed, replications, executor)
     gaps = record[1]
     if not statistics.merged(gaps, BATCHES).all():
         raise InvalidInputError("the run ended before the servers had filled; raise jobs")
     gap = statistics.estimate_mean(gaps)
-    dispersion, is_settled = statistics.estimate_dispersion(gaps, size, _memory(workload))
+    dispersion, is_settled = statistics.estimate_dispersion(gaps, size, plan.memory)
     shortest, longest = gap.interval
     threshold = Estimate(1 / gap.mean, (1 / longest, 1 / shortest if shortest > 0 else math.inf))
     low, delta, high = (
@@ -159,68 +199,59 @@ def to_seed(seed: object) -> int:
 
 
 def _replicate(
-    workload: Workload,
-    rate: float,
+    plan: Plan,
+    is_open: bool,
     jobs: int | None,
     seed: int | None,
     replications: int,
     executor: Executor | None,
-) -> tuple[np.ndarray, int, int]:
-    """Means for each job, as [measure, replication, batch]; the jobs in a batch; and the seed."""
-    if not isinstance(workload, Workload):
-        raise InvalidInputError(
-            "only a Workload has jobs to simulate; for a ServiceProcess use exact_response_time"
-        )
-    workload.parameters.check_none_left()
-    if jobs is None:
-        jobs = _DEFAULT_JOBS[workload.is_plain_fcfs]
+) -> tuple[np.ndarray, Any, int, int]:
+    """Means for each job, as [measure, replication, batch]; the totals of an open queue; the jobs
+    in a batch; and the seed.
+    """
+    jobs = plan.default_jobs if jobs is None else jobs
     jobs = to_whole_number(jobs, "jobs", 8 * BATCHES, limits.SIMULATED_JOBS)
     count = to_whole_number(replications, "replications", 1, limits.REPLICATIONS)
     seed = to_seed(seed)
     # A power of two, to merge in halves, and small enough that rounding adds few jobs.
-    most = _MOST_RECORDED_BATCHES["saturated" if rate == math.inf else "open"]
+    most = _MOST_RECORDED_BATCHES["open" if is_open else "saturated"]
     batches = min(max(2 ** int(0.6 * math.log2(jobs)), 8 * BATCHES), most)
     size = math.ceil(jobs / batches)
-    run = partial(_run, workload.subs(), rate, batches, size)
-    records = []
+    run = partial(_run, plan, is_open, batches, size)
+    records, totals = [], None
     with progress("replications", count, "runs") as advance:
-        for record in (executor.map if executor else map)(
+        for record, more in (executor.map if executor else map)(
             run, np.random.SeedSequence(seed).spawn(count)
         ):
             records.append(record)
+            totals = totals + more if totals and more else more
             advance(1)
-    return np.stack(records, axis=1), size, seed
+    return np.stack(records, axis=1), totals, size, seed
 
 
 def _run(
-    workload: Workload, rate: float, batches: int, size: int, seed: np.random.SeedSequence
-) -> np.ndarray:
-    run, warm_up = _simulator(workload)(workload, rate, seed), batches // 16
-    totals = np.zeros((warm_up + batches, 3))
-    with progress("simulating", len(totals) * size, "jobs") as advance:
-        for row in totals:
+    plan: Plan, is_open: bool, batches: int, size: int, seed: np.random.SeedSequence
+) -> tuple[np.ndarray, Totals | None]:
+    run, warm_up = plan.start(seed), batches // 16
+    tally = Tally(plan.class_of_kind, plan.is_compiled) if is_open else None
+    sums = np.zeros((warm_up + batches, 3))
+    times = np.zeros(min(size, _JOBS_PER_CALL))
+    kinds = np.zeros(len(times), dtype=np.int32)
+    with progress("simulating", len(sums) * size, "jobs") as advance:
+        for batch, row in enumerate(sums, 1 - warm_up):
             for done in range(0, size, _JOBS_PER_CALL):
-                jobs = min(_JOBS_PER_CALL, size - done)
-                row += run.advance(jobs)
-                advance(jobs)
-    return totals[warm_up:].T / size
+                jobs = times[: size - done], kinds[: size - done]
+                row += run.advance(*jobs)
+                if tally and batch > 0:
+                    tally.add(*jobs)
+                advance(len(jobs[0]))
+            if tally and batch > 0 and batch % (batches // BATCHES) == 0:
+                tally.end_batch()
+    return sums[warm_up:].T / size, tally.totals() if tally else None
 
 
-def _memory(workload: Workload) -> float:
-    """A time that a batch must outlast. Rare long jobs can hide from a test of correlation."""
-    workload = workload.subs()
-    changes = (sum(to_float(rate) for _, rate in row) for row in workload.cluster.mode_changes)
-    bursts = Modes(workload.arrivals).memory if workload.arrivals else 0.0
-    return 5 * max([bursts, *draws_of(workload).mean, *(1 / rate for rate in changes if rate)])
-
-
-def _simulator(workload: Workload) -> Any:
-    if not workload.is_plain_fcfs:
-        return GeneralRun
-    # Imported late, since it needs numba.
-    from symmsj.simulation.compiled import CompiledRun
-
-    return CompiledRun
+def _with_no_upper_end(estimate: Estimate) -> Estimate:
+    return Estimate(estimate.mean, (estimate.interval[0], math.inf))
 
 
 def _warn(notes: tuple[str, ...]) -> None:

@@ -1,5 +1,6 @@
 """Confidence intervals from batch means, which allow for the correlation between nearby jobs."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,8 @@ from scipy import special
 
 # Enough to estimate a variance, few enough that each batch outlasts the correlation.
 BATCHES = 32
+# With fewer jobs than this, a mean is too skewed for its interval to hold.
+_FEWEST_JOBS = 100
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,23 @@ def merged(means: np.ndarray, batches: int) -> np.ndarray:
 
 def estimate_mean(means: np.ndarray) -> Estimate:
     batches = merged(means, BATCHES).ravel()
-    centre = float(batches.mean())
-    half = float(
-        special.stdtrit(batches.size - 1, 0.975) * batches.std(ddof=1) / np.sqrt(batches.size)
-    )
+    centre, half = float(batches.mean()), float(half_width(batches))
     return Estimate(centre, (centre - half, centre + half))
+
+
+def estimate_ratio(times: np.ndarray, jobs: np.ndarray) -> Estimate:
+    """A mean time, from each batch's total and its number of jobs. With no job it is nan."""
+    centre = float(times.sum() / jobs.sum()) if jobs.any() else math.nan
+    if jobs.sum() < _FEWEST_JOBS:
+        return Estimate(centre, (0.0, math.inf))
+    half = float(half_width(times - centre * jobs) / jobs.mean())
+    return Estimate(centre, (max(centre - half, 0.0), centre + half))
+
+
+def half_width(batches: np.ndarray) -> np.ndarray:
+    """Of the interval for the mean of the rows."""
+    count = len(batches)
+    return special.stdtrit(count - 1, 0.975) * batches.std(axis=0, ddof=1) / np.sqrt(count)
 
 
 def correlation(means: np.ndarray, batches: int) -> float:

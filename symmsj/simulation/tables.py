@@ -1,10 +1,12 @@
-"""A workload's random draws as flat arrays of floats."""
+"""A model's random draws as flat arrays of floats."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from symmsj.model.arrivals import Arrivals
 from symmsj.model.expressions import to_float
+from symmsj.model.parameters import Parameters
 from symmsj.model.workload import Workload
 
 
@@ -59,4 +61,56 @@ def draws_of(workload: Workload) -> Draws:
         np.array([outcome for row in rows for _, outcome in row]),
         np.array(means),
         np.array([workload.needs[i][phase][0] for i, phase in kinds]),
+    )
+
+
+@runtime_checkable
+class Process(Protocol):
+    """What is read of a ServiceProcess. The nodes of its graph after the states take no time."""
+
+    states: tuple[str, ...]
+    parameters: Parameters
+    workload: Workload | None
+
+    @property
+    def graph(self) -> Any: ...
+
+    def subs(self) -> "Process": ...
+
+
+class Steps(NamedTuple):
+    """Node n of a process offers the options from first[n] to first[n + 1]."""
+
+    first: np.ndarray
+    cumulative: np.ndarray
+    target: np.ndarray
+    completes: np.ndarray
+    mean: np.ndarray
+    """The mean time in each state."""
+    start: int
+    """A state that recurs."""
+    slowest: float
+    """The mean wait for the slowest transition."""
+    arrivals: Arrivals | None
+
+
+def steps_of(process: Process) -> Steps:
+    graph = process.graph
+    edges, nodes = graph.edges, graph.recurrent_nodes(process.states)
+    weights = np.array([*map(to_float, graph.weights)])[edges[:, 2]]
+    order = np.lexsort((-weights, edges[:, 0]))
+    (source, target, _, completes), weights = edges[order].T, weights[order]
+    first = np.searchsorted(source, np.arange(graph.nodes + 1))
+    leaving = np.bincount(source, weights, graph.nodes)
+    # Each row is summed alone, so that it loses no digits to those before it.
+    sums = [row.cumsum() for row in np.split(weights, first[1:-1])]
+    return Steps(
+        first,
+        np.concatenate([partial / partial[-1] for partial in sums]),
+        target.copy(),
+        completes == 1,
+        1 / leaving[: graph.states],
+        int(nodes[0]),
+        1 / weights[np.isin(source, nodes[nodes < graph.states])].min(),
+        process.workload.arrivals if process.workload else None,
     )

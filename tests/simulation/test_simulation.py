@@ -92,7 +92,6 @@ def test_a_short_run_is_flagged():
 
 def test_without_numba_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
-    monkeypatch.delitem(sys.modules, "symmsj.simulation.compiled", raising=False)
     with pytest.raises(sm.SymmsjError, match="pip install numba"):
         sm.simulate(RUNNING, 0.5, jobs=1000)
 
@@ -103,7 +102,8 @@ def test_without_numba_the_message_says_what_to_install(monkeypatch):
         ((K2, 0.5), "no value for"),
         ((RUNNING, 0), "positive"),
         ((RUNNING, 0.5, 10), "jobs"),
-        ((example("breakdowns"), 1), "exact_response_time"),
+        ((example("breakdowns"), 1), "no value for"),
+        (("model.toml", 1), "not a Workload or a ServiceProcess"),
     ],
 )
 def test_bad_arguments(arguments, message):

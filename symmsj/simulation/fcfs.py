@@ -12,7 +12,7 @@ from symmsj.simulation.compiling import compiled
 from symmsj.simulation.tables import draws_of
 
 
-class CompiledRun:
+class FcfsRun:
     def __init__(
         self, workload: Workload, arrival_rate: float, seed: np.random.SeedSequence
     ) -> None:
@@ -25,18 +25,18 @@ class CompiledRun:
         self._counts = np.array([0, servers])
         self._arrival = np.zeros(1)
 
-    def advance(self, jobs: int) -> tuple[float, float, int]:
-        """The total response time of the next jobs, the time taken, and how many did not wait."""
+    def advance(self, times: np.ndarray, kinds: np.ndarray) -> tuple[float, float, int]:
         state = (self._ends, self._held, self._counts, self._arrival)
         # Poisson gaps are drawn in turn with the jobs, which fixes the numbers that a seed gives.
-        gaps = self._gaps.draw(jobs) if self._gaps.are_bursty else np.empty(0)
-        return _advance(self._generator, jobs, gaps, self._mean_gap, *self._draws, *state)
+        gaps = self._gaps.draw(len(times)) if self._gaps.are_bursty else np.empty(0)
+        return _advance(self._generator, times, kinds, gaps, self._mean_gap, *self._draws, *state)
 
 
 @compiled
 def _advance(
     generator: np.random.Generator,
-    jobs: int,
+    times: np.ndarray,
+    kinds: np.ndarray,
     gaps: np.ndarray,
     mean_gap: float,
     first: np.ndarray,
@@ -51,7 +51,7 @@ def _advance(
 ) -> tuple[float, float, int]:
     size, free = counts[0], counts[1]
     arrival, start, total, prompt = last_arrival[0], 0.0, 0.0, 0
-    for job in range(jobs):
+    for job in range(len(times)):
         if len(gaps):
             arrival += gaps[job]
         elif mean_gap > 0:
@@ -67,7 +67,7 @@ def _advance(
             if row < 0:
                 break
             duration += mean[row] * generator.standard_exponential()
-            wanted = need[row]
+            wanted, kinds[job] = need[row], row
 
         start = max(start, arrival)
         while free < wanted:
@@ -91,7 +91,8 @@ def _advance(
         ends[place], held[place] = end, wanted
         size += 1
         free -= wanted
-        total += start - arrival + duration
+        times[job] = response = start - arrival + duration
+        total += response
         prompt += start == arrival
     # The clock restarts at the last start, so that times keep their digits in a long run.
     ends[:size] -= start
