@@ -1,10 +1,12 @@
+import random
+
 import numpy as np
 import pytest
 
 import symmsj as sm
 from symmsj.simulation.arrivals import Gaps, Modes
 from tests.simulation.estimates import assert_near, in_python
-from tests.support import BURSTY, ON_AND_OFF, RUNNING
+from tests.support import BURSTY, ON_AND_OFF, RUNNING, random_case
 
 
 def on_and_off(alpha, beta):
@@ -16,8 +18,35 @@ def test_the_running_example(load, exact):
     assert_near(sm.simulate(BURSTY, 0.9 * load, jobs=2 * 10**6, seed=1), exact, 0.1)
 
 
-def test_the_running_example_in_python():
-    assert_near(sm.simulate(in_python(BURSTY), 0.45, jobs=60_000, seed=1), 7.36543, 0.2)
+def random_bursty(seed):
+    generator, (model, point) = random.Random(seed), random_case(seed, most_servers=3)
+    modes = "abc"[: generator.randint(2, 3)]
+    weights = {mode: generator.randint(mode == "a", 5) for mode in modes}
+    pairs = [*zip(modes, modes[1:] + "a", strict=True), generator.choices(modes, k=2)]
+    switches = [(*pair, f"{generator.randint(1, 9)}/10") for pair in pairs]
+    return model.subs(point).replace(arrivals=sm.Arrivals(weights, switches))
+
+
+def assert_agrees(model, jobs, precision, as_simulated=lambda model: model):
+    exact = sm.OpenQueue(model).at(load=0.6)
+    run = sm.simulate(as_simulated(model), exact.arrival_rate, jobs, seed=1)
+    assert_near(run, exact.response_time, precision)
+    for estimate, time in zip(run.by_class, exact.response_time_by_class, strict=True):
+        assert_near(estimate, time, precision)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_workloads_agree_with_the_exact_solver(seed):
+    policy = ["FCFS", "FirstFit(2)", "MaxPacking(2)", "ServerFilling"][seed % 4]
+    assert_agrees(random_bursty(seed).replace(policy=policy), 10**6, 0.06)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"setup_rate": 2, "shutdown_rate": "inf"}, {"policy": "FirstFit(2)"}]
+)
+def test_random_workloads_agree_with_the_exact_solver_in_python(options):
+    model = random_bursty(len(options) + 20).replace(**options)
+    assert_agrees(model, 30_000, 0.3, in_python)
 
 
 @pytest.mark.parametrize("rate", [1e-15, 1e-6, 0.05, 1, 30])

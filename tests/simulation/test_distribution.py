@@ -10,7 +10,7 @@ import symmsj as sm
 from symmsj.simulation.runs import Simulation
 from symmsj.simulation.statistics import BATCHES
 from symmsj.simulation.tally import Tally
-from tests.simulation.estimates import assert_near, in_python
+from tests.simulation.estimates import assert_near
 from tests.support import RUNNING, workload
 
 ONE_SERVER = workload(1, (1, 1, "Exp(1)"))
@@ -20,13 +20,11 @@ def covers(estimate, exact):
     return estimate.interval[0] <= exact <= estimate.interval[1]
 
 
-@pytest.mark.filterwarnings("ignore:the run is too short")
 @pytest.mark.parametrize(
-    ("model", "jobs", "replications", "precision"),
-    [(RUNNING, 10**7, 1, 0.04), (RUNNING, 10**6, 4, 0.06), (in_python(RUNNING), 40_000, 1, 0.8)],
+    ("jobs", "replications", "precision"), [(10**7, 1, 0.04), (10**6, 4, 0.06)]
 )
-def test_the_running_example(model, jobs, replications, precision):
-    run = sm.simulate(model, 0.72, jobs, seed=1, replications=replications)
+def test_the_running_example(jobs, replications, precision):
+    run = sm.simulate(RUNNING, 0.72, jobs, seed=1, replications=replications)
     for estimate, exact in zip(run.by_class, (7.004804906, 8.543707307), strict=True):
         assert_near(estimate, exact, precision)
     assert_near(run.percentile(100 * (1 - 0.26741471)), 10, precision)

@@ -45,11 +45,10 @@ def test_the_process_runs_on_while_the_queue_is_empty():
 
 
 def test_a_saturated_system_keeps_its_workloads_arrivals():
-    # With one server and exponential jobs, the MMSR queue is the queue itself.
-    model = sm.Workload(1, [sm.JobClass(1, 1, "Exp(1)")], arrivals=BURSTY.arrivals)
-    queue = sm.simulate(model, 0.4, 4 * 10**6, seed=2)
-    assert queue.mean > 2 / (1 - 0.4)
-    assert_near(sm.simulate(sm.saturated_system(model), 0.4, 500_000, seed=1), queue.mean, 0.1)
+    process = sm.saturated_system(BURSTY)
+    exact = sm.exact_response_time(process, 0.45)
+    assert exact > 2 * sm.exact_response_time(sm.saturated_system(RUNNING), 0.45)
+    assert_near(sm.simulate(process, 0.45, 10**6, seed=1), exact, 0.05)
 
 
 def test_an_unstable_queue_is_flagged():
