@@ -48,6 +48,7 @@ __all__ = [
     "load",
     "one_and_k",
     "plot",
+    "replay",
     "saturated_system",
     "simulate",
     "simulate_saturated",
@@ -65,7 +66,8 @@ _MODULES = {
     "analysis.plotting": "plot",
     "analysis.sweeping": "sweep",
     "files.loading": "load",
-    "files.logs.fitting": "fit_trace",
+    "analysis.log_fitting": "fit_trace",
+    "analysis.replaying": "replay",
     "model.arrivals": "Arrivals",
     "model.cluster": "Environment Mode Pool",
     "model.durations": "Coxian Dag Erlang Exp ForkJoin HyperExp PhaseType",
@@ -81,13 +83,14 @@ _MODULES = {
 
 if TYPE_CHECKING:
     from symmsj.analysis.checking import check
+    from symmsj.analysis.log_fitting import fit_trace
     from symmsj.analysis.plotting import plot
+    from symmsj.analysis.replaying import replay
     from symmsj.analysis.sweeping import sweep
     from symmsj.chains.build import saturated_system
     from symmsj.chains.process import ServiceProcess
     from symmsj.derivation import Derivation, derive
     from symmsj.files.loading import load
-    from symmsj.files.logs.fitting import fit_trace
     from symmsj.model.arrivals import Arrivals
     from symmsj.model.cluster import Environment, Mode, Pool
     from symmsj.model.durations import Coxian, Dag, Erlang, Exp, ForkJoin, HyperExp, PhaseType

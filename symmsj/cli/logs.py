@@ -1,12 +1,13 @@
 """The command that fits a workload to a job log."""
 
+import shutil
 import sys
 from typing import Any
 
 import click
 
 import symmsj as sm
-from symmsj.cli.options import check_output, emit, output_option
+from symmsj.cli.options import check_output, emit, output_option, seed_option
 
 
 @click.command()
@@ -33,15 +34,23 @@ from symmsj.cli.options import check_output, emit, output_option
     help="Leave as symbols: rates, probabilities, or names such as mu_8,p_1.",
 )
 @click.option("--fields", metavar="NAMES", help="The columns of sacct output that has no header.")
+@click.option("--bursts", is_flag=True, help="Fit bursty arrivals and not Poisson ones.")
+@click.option("--check", is_flag=True, help="Compare the model's mean wait with the log's own.")
+@seed_option
 @output_option
 def fit(trace: str, output: str | None, **options: Any) -> None:
     """Fit a workload file to a job log.
 
-    TRACE is in the Standard Workload Format, or is the output of sacct -P. It may be gzipped.
+    TRACE is in the Standard Workload Format, or is the output of sacct. It may be gzipped.
+
+    \b
+    For every user's jobs since a date:
+      sacct -a -X -P -S 2024-01-01 -E now -o JobID,State,Submit,Start,End,Elapsed,AllocCPUS,NNodes
     """
     check_output(output)
     result = sm.fit_trace(trace, **options)
-    emit(result.toml(), output)
-    # On a terminal, the file's own comments have just shown the report.
-    if output not in (None, "-") or not sys.stdout.isatty():
+    emit(text := result.toml(), output)
+    # On a terminal, the file's own comments show the report, unless they have scrolled away.
+    is_in_view = output in (None, "-") and sys.stdout.isatty()
+    if not is_in_view or text.count("\n") >= shutil.get_terminal_size().lines:
         click.echo(result.report(), err=True)

@@ -6,7 +6,7 @@ from symmsj.errors import InvalidInputError, shown
 
 # A spreadsheet quotes the line, and pads it with empty cells.
 FENCE = re.compile(r"""\s*["“]?(?:`{3,}|~{3,})[^`,;|\t]*[\s,;"]*""")
-_LOOKS_LIKE_DATA = re.compile(r"^\s*(\[\[|\w+\s*=)|[0-9] *[,;|\t] *[0-9][0-9./% ]*[,;|\t]")
+_LOOKS_LIKE_DATA = re.compile(r"^\s*(\[\[|(?!sep=)\w+\s*=)|[0-9] *[,;|\t] *[0-9][0-9./% ]*[,;|\t]")
 
 
 def unfenced(text: str) -> str:

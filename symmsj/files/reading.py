@@ -6,12 +6,12 @@ import io
 import os
 import re
 import unicodedata
+import warnings
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any, TypeAlias
 
-from symmsj import limits
-from symmsj.errors import InvalidInputError, LimitError, shown
+from symmsj.errors import InvalidInputError, LimitError, SymmsjWarning, shown
 from symmsj.model.names import PLAIN_SPACES
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -23,6 +23,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_STRAY_BYTES = re.compile(r"[\udc80-\udcff]+")
 _PLAIN_QUOTES = str.maketrans(dict.fromkeys("“”„‟«»", '"') | dict.fromkeys("‘’‚", "'"))
 
 
@@ -31,20 +32,20 @@ def _as_windows_1252(error: Any) -> tuple[str, int]:
 
 
 # Bytes that are not UTF-8 are taken as Windows-1252, which works on a stream.
-codecs.register_error("symmsj.windows-1252", _as_windows_1252)
+_WINDOWS_1252 = "symmsj.windows-1252"
+codecs.register_error(_WINDOWS_1252, _as_windows_1252)
 
 
-def numbered_lines(path: FilePath, longest: int = limits.FILE_BYTES) -> Lines:
-    """Each line with its number, streamed from a plain or gzip file."""
+def numbered_pieces(path: FilePath, longest: int, errors: str = _WINDOWS_1252) -> Lines:
+    """Each line with its number, streamed from a plain or gzip file.
+
+    A line that passes `longest` comes in several pieces, of which the first still passes it.
+    """
     try:
         with open(path, "rb") as raw:
             stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            with _decoded(stream) as text:
+            with _decoded(stream, errors) as text:
                 for number, line in enumerate(iter(lambda: text.readline(longest + 1), ""), 1):
-                    if len(line) > longest:
-                        raise LimitError(
-                            f"line {number} passes {longest:,} characters; check the file's format"
-                        )
                     yield number, line if line.isascii() else line.translate(PLAIN_SPACES)
     except FileNotFoundError:
         raise InvalidInputError("no such file; check the path") from None
@@ -58,7 +59,7 @@ def numbered_lines(path: FilePath, longest: int = limits.FILE_BYTES) -> Lines:
         ) from None
 
 
-def _decoded(stream: Any) -> IO[str]:
+def _decoded(stream: Any, errors: str) -> IO[str]:
     start = stream.peek(512)[:512]
     encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     if encoding is None and b"\0" in start:
@@ -68,14 +69,18 @@ def _decoded(stream: Any) -> IO[str]:
             encoding = "utf-16-le" if odd > even else "utf-16-be"
     if start.startswith(b"PK\x03\x04") or (encoding is None and b"\0" in start):
         raise InvalidInputError("it is not a text file; save it as CSV or TOML")
-    return io.TextIOWrapper(
-        stream, encoding or "utf-8-sig", "replace" if encoding else "symmsj.windows-1252"
-    )
+    return io.TextIOWrapper(stream, encoding or "utf-8-sig", "replace" if encoding else errors)
+
+
+def line_too_long(number: int, longest: int) -> LimitError:
+    return LimitError(f"line {number} passes {longest:,} characters; check the file's format")
 
 
 def read_text(path: FilePath, limit: int) -> str:
     lines, size = [], 0
-    for _, line in numbered_lines(path, limit):
+    for number, line in numbered_pieces(path, limit, "surrogateescape"):
+        if len(line) > limit:
+            raise line_too_long(number, limit)
         lines.append(line)
         size += len(line)
         if size > limit:
@@ -83,7 +88,24 @@ def read_text(path: FilePath, limit: int) -> str:
                 f"the file passes {limit:,} characters; if it is a job log, use symmsj fit"
             )
     # DOS editors end a file with Ctrl-Z.
-    return "".join(lines).rstrip("\x1a")
+    return _without_stray_bytes("".join(lines).rstrip("\x1a"))
+
+
+def _without_stray_bytes(text: str) -> str:
+    """Take them as Windows-1252. In that code page they seldom come three in a row."""
+    if text.isascii() or not _STRAY_BYTES.search(text):
+        return text
+    runs = re.finditer(r"[^\x00-\x7f]{3,}", text)
+    if run := next((run for run in runs if _STRAY_BYTES.search(run[0])), None):
+        line = text.count("\n", 0, run.start()) + 1
+        warnings.warn(
+            f"line {line} is not in UTF-8, so a name may be garbled; save the file as UTF-8",
+            SymmsjWarning,
+            stacklevel=4,
+        )
+    return _STRAY_BYTES.sub(
+        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    ).translate(PLAIN_SPACES)
 
 
 def check_path(path: object) -> str:

@@ -114,3 +114,10 @@ def test_one_emoji_does_not_stand_for_another(write):
     )
     with pytest.raises(sm.InvalidInputError, match="💧"):
         sm.load(write("w.toml", text))
+
+
+@pytest.mark.parametrize(("name", "page"), [("большие", "cp1251"), ("大型作业", "gbk")])
+def test_another_code_page_is_named_as_the_cause(name, page, write):
+    with pytest.warns(sm.SymmsjWarning, match="line 2 is not in UTF-8"):
+        model = sm.load(write("w.csv", CSV.replace("café", name).encode(page)), 4)
+    assert [c.probability for c in model.classes] == [c.probability for c in EXPECTED.classes]

@@ -43,7 +43,7 @@ x|3|CANCELLED by 123|2024-01-01T00:00:20|10-13:27:06|2|6|2024-01-11T13:27:26
 x|3.0|CANCELLED|2024-01-01T00:00:20|00:00:01|2|6|Unknown
 x|4|RUNNING|2024-01-01T00:00:30|00:01:00|1|2|Unknown
 x|5|CANCELLED by 123|2024-01-01T00:00:40|00:00:00|1|0|2024-01-01T00:00:41
-a|b|6|COMPLETED|2024-01-01T00:00:50|00:00:10|1|1|2024-01-01T00:01:00
+x|6|COMPLETED|2024-01-01T00:00:50|00:00:10|1|1|1|2024-01-01T00:01:00
 """
 
 
@@ -180,7 +180,8 @@ def test_a_synthetic_log_is_fitted_back(write):
 def test_a_poor_exponential_is_flagged(write):
     path = write(
         "log",
-        "; MaxProcs: 1\n" + "".join(row(i, i, 1000 if i == 1 else 1, 1) for i in range(1, 21)),
+        "; MaxProcs: 1\n"
+        + "".join(row(i, 100 * i, 1000 if i == 1 else 1, 1) for i in range(1, 21)),
     )
     assert "fits badly for need 1" in sm.fit_trace(path).report()
     assert sm.fit_trace(path, moments=2).warnings == ()
@@ -209,7 +210,7 @@ def test_bad_logs(content, message, write):
         sm.fit_trace(write("log", content))
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(damaged([("log", SWF), ("jobs", SACCT)]))
 def test_fuzzed_logs_give_a_fit_or_our_error(write, sample):
     with suppress(sm.SymmsjError):

@@ -11,9 +11,9 @@ from symmsj.model.expressions import to_expression
 MOST_PHASES = 10
 
 
-def rounded(value: float) -> sympy.Expr:
-    """Ten digits: far more than a log's sampling error, and few enough to read."""
-    return to_expression(f"{value:.10g}")
+def rounded(value: float, digits: int = 10) -> sympy.Expr:
+    """Ten digits are far more than a log's sampling error, and few enough to read."""
+    return to_expression(f"{value:.{digits}g}")
 
 
 def fit_duration(rate: sympy.Expr, variability: float) -> Duration:

@@ -1,70 +1,94 @@
-"""Slurm's `sacct -P` output: a header, then one row for each job and for each of its steps."""
+"""Slurm's sacct output: a header, then one row for each job and for each of its steps."""
 
-import csv
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from symmsj.errors import InvalidInputError
+from symmsj.files.fences import FENCE
+from symmsj.files.logs import columns
+from symmsj.files.logs.layouts import Layout, is_header, is_rule
 from symmsj.files.logs.tally import Tally
-from symmsj.files.reading import Lines, key_of, plain_quotes
-from symmsj.model.parser import plain_signs
+from symmsj.files.reading import Lines
 
-# Each in order of preference.
-_IDS = ("jobid", "jobidraw")
-_PROCESSORS = ("alloccpus", "ncpus", "alloctres", "reqcpus")
-_NODES = ("allocnodes", "nnodes", "alloctres", "reqnodes")
-_ELAPSED = ("elapsedraw", "elapsed")
-_KNOWN = {*_IDS, *_PROCESSORS, *_NODES, *_ELAPSED, "state", "submit", "start", "end"}
+CUT_ID = "its JobID is cut short, so it may be a step"
+CUT_NEED = "its processor count is cut short"
 
-_UNFINISHED = {"PENDING", "RUNNING", "SUSPENDED", "CONFIGURING", "STOPPED"}
-_UNFINISHED |= {"PD", "R", "S", "CF", "ST"}
+UNFINISHED = {"PENDING", "RUNNING", "SUSPENDED", "CONFIGURING", "STOPPED"}
+UNFINISHED |= {"PD", "R", "S", "CF", "ST"}
 _IN_BETWEEN = ("REQUEUE", "RESIZING", "COMPLETING")
 _NO_TIME = ("", "unknown", "none")
 _ELAPSED_TIME = re.compile(r"(?:([0-9]+)-)?(?:([0-9]+):)?([0-9]+):([0-9]+(?:[.,][0-9]+)?)")
+_FORMAT = "JobID,State,Submit,Start,End,Elapsed,AllocCPUS,NNodes"
+# A row that line breaks in its text have spread further than this is given up.
+_MOST_LINES = 200
 
 
-def header_fields(line: str) -> list[str] | None:
-    """The names in a line, if it is the header of sacct output."""
-    fields = [key_of(name) for name in _split(line, _delimiter(line))]
-    return fields if len(_KNOWN.intersection(fields)) >= 2 else None
+def read_sacct(lines: Lines, layout: Layout, tally: Tally) -> None:
+    reader, broken = RowReader(layout.fields, tally), list[tuple[int, str]]()
+    ends_in_text, follows_row = layout.fields[-1] in columns.FREE_TEXT, False
 
-
-def read_sacct(lines: Lines, fields: Sequence[str], nodes: bool) -> Tally:
-    """With `nodes`, a job's need is its nodes and not its processors."""
-    reader, tally = _RowReader(fields, nodes), Tally(counts_nodes=nodes)
-    delimiter = None
-    for number, line in lines:
-        if not line.strip(' \t\n|;,"\x1a'):
-            continue
-        delimiter = delimiter or _delimiter(line)
-        cells = _split(line, delimiter)
-        # `sacct -p` ends each row with one more separator. Any other count has shifted the columns.
-        if len(cells) < reader.width or any(cells[reader.width :]):
-            tally.malformed(number)
-            continue
+    def is_read(number: int, cells: list[str] | None) -> bool:
         try:
-            reader.read(number, cells, tally)
+            if cells:
+                reader.read(number, cells)
         except (ValueError, OverflowError):
-            if header_fields(line):
-                tally.skipped["repeated header"] += 1
-            else:
+            return False
+        return bool(cells)
+
+    def is_joined(line: str) -> bool:
+        return is_read(broken[0][0], layout.settled("".join(text for _, text in broken) + line))
+
+    def give_up() -> None:
+        for number, line in broken:
+            if line.strip():
                 tally.malformed(number)
-    return tally
+        broken.clear()
+
+    for number, line in lines:
+        if not line.strip(' \t\n|;,"\x1a') and not broken:
+            continue
+        # The rest of a broken row can look like a whole one, so it is tried as the rest first.
+        if broken and not layout.opens_row(line) and is_joined(line):
+            follows_row = True
+            broken.clear()
+        elif is_read(number, layout.cells(line)) or is_read(number, layout.settled(line)):
+            follows_row = True
+            if broken:
+                give_up()
+        elif is_header(line, layout):
+            tally.skipped["repeated header"] += 1
+        elif broken and layout.opens_row(line) and is_joined(line):
+            follows_row = True
+            broken.clear()
+        elif layout.opens_row(line):
+            give_up()
+            follows_row = False
+            broken.append((number, line))
+        elif 0 < len(broken) < _MOST_LINES:
+            broken.append((number, line))
+        elif is_rule(line) or FENCE.fullmatch(line):
+            continue
+        elif ends_in_text and follows_row:
+            tally.skipped["more of the text in the row above"] += 1
+        else:
+            give_up()
+            tally.malformed(number)
+    give_up()
 
 
-class _RowReader:
-    def __init__(self, fields: Sequence[str], nodes: bool) -> None:
-        self.width = max(i for i, name in enumerate(fields) if name) + 1
-
+class RowReader:
+    def __init__(self, fields: Sequence[str], tally: Tally) -> None:
         def places(*names: str) -> list[int]:
             return [fields.index(name) for name in names if name in fields]
 
-        self._ids, self._elapsed = places(*_IDS), places(*_ELAPSED)
-        self._needs = places(*(_NODES if nodes else _PROCESSORS))
+        self._tally, nodes = tally, tally.counts_nodes
+        self._ids, self._elapsed = places(*columns.IDS), places(*columns.ELAPSED)
+        self._needs = places(*(columns.NODES if nodes else columns.PROCESSORS))
         self._resource = "node" if nodes else "cpu"
-        self._state, self._submit, self._start, self._end = map(
-            places, ("state", "submit", "start", "end")
+        self._only_for_jobs = places(*columns.ONLY_FOR_JOBS)
+        self._state, self._submit, self._start, self._end, self._name = map(
+            places, ("state", "submit", "start", "end", "jobname")
         )
         for found, wanted in (
             (self._ids, "JobID, which tells jobs from their steps"),
@@ -72,28 +96,62 @@ class _RowReader:
             (self._elapsed or (self._start and self._end), "Elapsed, or Start and End"),
         ):
             if not found:
-                raise InvalidInputError(f"there is no column {wanted}; add it to sacct's --format")
+                raise InvalidInputError(
+                    f"there is no column {wanted}; run sacct -a -X -P -S DATE --format={_FORMAT}"
+                )
 
-    def read(self, number: int, cells: list[str], tally: Tally) -> None:
-        if "." in cells[self._ids[0]]:
+    def read(self, number: int, cells: list[str]) -> None:
+        """Count the row, or raise ValueError."""
+        tally, job = self._tally, cells[self._ids[0]]
+        is_step = self._is_cut_step(cells) if job.endswith("+") else "." in job
+        if is_step:
             tally.skipped["job step"] += 1
         elif not self._has_ended(cells):
             tally.skipped["has not ended"] += 1
+        elif is_step is None:
+            tally.skipped[CUT_ID] += 1
         else:
-            need = next(filter(None, (self._count(cells[place]) for place in self._needs)), 0)
-            written = cells[self._submit[0]] if self._submit else ""
-            submitted = _moment(written)
-            if submitted is None and written.lower() not in _NO_TIME:
+            self._add(number, cells)
+
+    def _add(self, number: int, cells: list[str]) -> None:
+        tally, need, time = self._tally, 0.0, self._run_time(cells)
+        for place in self._needs:
+            if need := self._count(cells[place]):
+                break
+        if not need and time > 0 and any(cells[place].endswith("+") for place in self._needs):
+            tally.skipped[CUT_NEED] += 1
+            return
+        written = cells[self._submit[0]] if self._submit else ""
+        submitted, wait = _moment(written), -1.0
+        if submitted is None:
+            if written.lower() not in _NO_TIME:
                 tally.first_unread_date = tally.first_unread_date or (number, written)
-            tally.add(number, need, self._run_time(cells), submitted)
+        elif tally.keeps_jobs and self._start and (began := _moment(cells[self._start[0]])):
+            wait = began - submitted
+        tally.add(number, need, time, submitted, wait)
+
+    def _is_cut_step(self, cells: list[str]) -> bool | None:
+        """A JobID that is cut short may have lost its .batch. None if no other column tells."""
+        ids = [cells[place] for place in self._ids]
+        if any("." in job for job in ids) or not all(job.endswith("+") for job in ids):
+            return any("." in job for job in ids)
+        if self._only_for_jobs:
+            return not all(cells[place] for place in self._only_for_jobs)
+        return any(cells[place].lower() in ("batch", "extern") for place in self._name) or None
 
     def _has_ended(self, cells: list[str]) -> bool:
         state = cells[self._state[0]].upper() if self._state else ""
         if state and not state.startswith(_IN_BETWEEN):
-            return state not in _UNFINISHED
+            if state[-1] == "+":
+                return not any(name.startswith(state[:-1]) for name in UNFINISHED)
+            return state not in UNFINISHED
         return cells[self._end[0]].lower() not in _NO_TIME if self._end else not state
 
     def _count(self, cell: str) -> float:
+        if cell.isdigit():
+            return float(cell)
+        if cell.endswith("+"):
+            cell = cell.rpartition(",")[0]
         if "=" in cell:
             cell = dict(part.split("=", 1) for part in cell.split(",")).get(self._resource, "")
         # Slurm shortens large counts, as in 1.50K.
@@ -138,21 +196,3 @@ def _moment(text: str) -> float | None:
     except ValueError:
         return None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-
-
-def _delimiter(line: str) -> str:
-    return max("|\t;,", key=line.count)
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line if line.isascii() else plain_signs(plain_quotes(line))
-    # sacct itself never quotes, and a job's name may hold a stray quote.
-    if '"' in line and (delimiter != "|" or line.startswith('"')):
-        try:
-            return [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            ]
-        except csv.Error:
-            return []
-    return [cell.strip() for cell in line.split(delimiter)]

@@ -2,17 +2,18 @@
 
 import re
 
+from symmsj.files.fences import FENCE
 from symmsj.files.logs.tally import Tally
 from symmsj.files.reading import Lines, key_of, plain_quotes
 from symmsj.model.parser import plain_signs
 
-_JOB, _SUBMITTED, _RUN_TIME, _ALLOCATED, _REQUESTED, _STATUS = 0, 1, 3, 4, 7, 10
+_JOB, _SUBMITTED, _WAIT, _RUN_TIME, _ALLOCATED, _REQUESTED, _STATUS = 0, 1, 2, 3, 4, 7, 10
 # These statuses mark the parts of a job, which follow the row for the whole.
 _PARTIAL = ("2", "3", "4")
 
 
-def read_swf(lines: Lines) -> Tally:
-    tally, previous = Tally(), None
+def read_swf(lines: Lines, tally: Tally) -> None:
+    previous, reads_waits = None, tally.keeps_jobs
     for number, line in lines:
         fields = line.split()
         if (
@@ -22,7 +23,7 @@ def read_swf(lines: Lines) -> Tally:
             or not line.isascii()
         ):
             fields = _loose_fields(line)
-            if not fields:
+            if not fields or FENCE.fullmatch(line):
                 continue
             is_comment = line.lstrip(" \t\"'").startswith((";", "#"))
             if not re.fullmatch(r"-?[0-9.]+", fields[_JOB]) or is_comment:
@@ -42,9 +43,15 @@ def read_swf(lines: Lines) -> Tally:
             if fields[_JOB] == previous and len(fields) > _STATUS and fields[_STATUS] in _PARTIAL:
                 tally.skipped["part of a job counted whole"] += 1
             else:
-                tally.add(number, need, time, submitted)
+                tally.add(number, need, time, submitted, _wait(fields) if reads_waits else -1)
         previous = fields[_JOB]
-    return tally
+
+
+def _wait(fields: list[str]) -> float:
+    try:
+        return float(fields[_WAIT])
+    except ValueError:
+        return -1
 
 
 def _loose_fields(line: str) -> list[str]:

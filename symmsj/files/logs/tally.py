@@ -1,6 +1,7 @@
 """What is kept of a job log as it streams past: a few sums for each need, and what was skipped."""
 
 import math
+from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -19,12 +20,17 @@ class Sums:
     """How many of the jobs have a known time of submission."""
     first: float = math.inf
     last: float = -math.inf
+    waits: int = 0
+    """How many have a recorded wait. Waits are read only when jobs are kept."""
+    waited: float = 0.0
 
     def absorb(self, other: "Sums") -> "Sums":
         self.jobs += other.jobs
         self.time += other.time
         self.squares += other.squares
         self.submissions += other.submissions
+        self.waits += other.waits
+        self.waited += other.waited
         self.first, self.last = min(self.first, other.first), max(self.last, other.last)
         return self
 
@@ -39,9 +45,15 @@ class Tally:
     processors: int | None = None
     nodes: int | None = None
     """These two are the size of the machine, if the log states it."""
+    sacct_error: str | None = None
     counts_nodes: bool = False
+    keeps_jobs: bool = False
+    jobs: array = field(default_factory=lambda: array("d"))
+    """The submission, need and run time of each job in turn, if they are kept."""
 
-    def add(self, line: int, need: float, time: float, submitted: float | None) -> None:
+    def add(
+        self, line: int, need: float, time: float, submitted: float | None, wait: float = -1
+    ) -> None:
         """One job that has ended. A value that is unknown is not positive."""
         if not (time < 1e15 and need < 1e15) or need % 1:
             self.malformed(line)
@@ -54,12 +66,17 @@ class Tally:
             sums.jobs += 1
             sums.time += time
             sums.squares += time * time
-            if submitted is not None and 0 <= submitted < math.inf:
+            if submitted is not None and 0 <= submitted < 1e15:
                 sums.submissions += 1
                 if submitted < sums.first:
                     sums.first = submitted
                 if submitted > sums.last:
                     sums.last = submitted
+                if self.keeps_jobs:
+                    self.jobs.extend((submitted, need, time))
+                    if 0 <= wait < 1e15:
+                        sums.waits += 1
+                        sums.waited += wait
 
     def malformed(self, line: int) -> None:
         self.skipped[MALFORMED] += 1

@@ -1,0 +1,42 @@
+"""The columns of Slurm's sacct: which we use, and what each can hold."""
+
+import re
+
+# Each in order of preference.
+IDS = ("jobid", "jobidraw")
+PROCESSORS = ("alloccpus", "ncpus", "alloctres", "reqcpus")
+NODES = ("allocnodes", "nnodes", "alloctres", "reqnodes")
+ELAPSED = ("elapsedraw", "elapsed")
+MOMENTS = ("submit", "start", "end")
+KNOWN = {*IDS, *PROCESSORS, *NODES, *ELAPSED, *MOMENTS, "state"}
+
+# A job has these, and its steps leave them blank.
+ONLY_FOR_JOBS = ("partition", "user", "group", "timelimit")
+# People type these, and sacct prints them with no quotes or escapes.
+FREE_TEXT = {
+    *("jobname", "workdir", "submitline", "stdin", "stdout", "stderr", "container", "extra"),
+    *("comment", "admincomment", "systemcomment", "constraints", "licenses", "wckey", "mcslabel"),
+}
+
+_COUNT = r"(0|[1-9][0-9]*)(\.[0-9]+K|K)?"
+_SHAPES = {
+    IDS: r"[0-9]+(_[0-9]*|_\[[-0-9,%:.]*\]?|\+[0-9]+)?(\.[\w+]*)?\+?",
+    ("alloccpus", "ncpus", "reqcpus", "allocnodes", "nnodes", "reqnodes", "elapsedraw"): _COUNT,
+    ("alloctres",): r"([\w/:.-]+=[\w.]+(,[\w/:.-]+=[\w.]+)*)?|[a-z][\w/:.,=-]*\+",
+    ("elapsed",): r"([0-9]+-)?([0-9]+:)?[0-9]{2}:[0-9]{2}([.,][0-9]+)?",
+    (*MOMENTS, "eligible"): (
+        r"unknown|none|[0-9]{9,}|[0-9]+[-/.][0-9]+[-/.][0-9]+[T ][0-9]+:[0-9]{2}(:[0-9]{2})?"
+        r"(Z|[-+][0-9]{2}:?[0-9]{2})?"
+    ),
+    ("state",): (
+        r"(boot_fail|cancelled|completed|completing|configuring|deadline|failed|node_fail|"
+        r"out_of_memory|pending|preempted|requeued?|resizing|revoked|running|stopped|suspended|"
+        r"timeout)( by [0-9]+)?|[a-z_]+( by ?[0-9]*)?\+"
+    ),
+    ("exitcode", "derivedexitcode"): r"([0-9]+:[0-9]+)?",
+    ("ntasks", "priority", "uid", "gid", "cputimeraw"): r"[0-9]*",
+}
+SHAPES = {
+    name: re.compile(pattern, re.IGNORECASE) for names, pattern in _SHAPES.items() for name in names
+}
+"""They tell where a column lies in a row whose separators do not."""
