@@ -127,7 +127,7 @@ def test_no_header(delimiter, read):
 
 
 TYPED = st.lists(
-    st.sampled_from([*"|,\"' \n\t7.+é🔥", "wc", "12|", "00:05:00", "FAILED"]), max_size=7
+    st.sampled_from([*"|,\"' \n\t7.+é🔥", "wc", "12|", "00:05:00", "done"]), max_size=7
 )
 
 
@@ -171,6 +171,8 @@ def test_a_cut_id_may_hide_a_step(read):
     widths = {"JobID": -12, "JobName": 10, "NCPUS": 10, "Elapsed": 10}
     log = read(fixed_width(rows, widths | {"Partition": 10}))
     assert (log.total.jobs, log.skipped) == (2, {"job step": 1})
+    headless = fixed_width(rows, widths | {"Partition": 10}).split(b"\n", 2)[2]
+    assert read(headless, [*widths, "Partition"]).total.jobs == 1
     log = read(fixed_width(rows, widths))
     assert (log.total.jobs, "cut a value short in 2 rows" in log.warnings[0]) == (1, True)
 
@@ -229,3 +231,7 @@ def test_json_is_streamed(indent, write):
 def test_fuzzed_layouts_give_a_log_or_our_error(read, sample):
     with suppress(sm.SymmsjError):
         assert 1 <= read(sample[1]).total.jobs <= 5
+
+
+def test_a_line_break_does_not_hide_a_shift(read):
+    assert read(delimited(table(command="\n"), ",", closed=True)).jobs.tolist() == JOBS

@@ -23,7 +23,7 @@ _SHAPES = {
     IDS: r"[0-9]+(_[0-9]*|_\[[-0-9,%:.]*\]?|\+[0-9]+)?(\.[\w+]*)?\+?",
     ("alloccpus", "ncpus", "reqcpus", "allocnodes", "nnodes", "reqnodes", "elapsedraw"): _COUNT,
     ("alloctres",): r"([\w/:.-]+=[\w.]+(,[\w/:.-]+=[\w.]+)*)?|[a-z][\w/:.,=-]*\+",
-    ("elapsed",): r"([0-9]+-)?([0-9]+:)?[0-9]{2}:[0-9]{2}([.,][0-9]+)?",
+    ("elapsed",): r"([0-9]+-)?([0-9]+:)?[0-9]{2}:[0-9]{2}(\.[0-9]+)?",
     (*MOMENTS, "eligible"): (
         r"unknown|none|[0-9]{9,}|[0-9]+[-/.][0-9]+[-/.][0-9]+[T ][0-9]+:[0-9]{2}(:[0-9]{2})?"
         r"(Z|[-+][0-9]{2}:?[0-9]{2})?"
@@ -40,3 +40,12 @@ SHAPES = {
     name: re.compile(pattern, re.IGNORECASE) for names, pattern in _SHAPES.items() for name in names
 }
 """They tell where a column lies in a row whose separators do not."""
+
+ROUGH_SHAPES = {
+    **dict.fromkeys(IDS, re.compile(r"[0-9][\w.+]*(\[.*)?")),
+    **dict.fromkeys(
+        MOMENTS, re.compile(r"(?i)[-\w/. ]*:[0-9]{2}[-\w:.+ ]*|[-0-9/.,]{5,}|unknown|none|")
+    ),
+    "state": re.compile(rf"[A-Z_]+|(?i:{SHAPES['state'].pattern})"),
+}
+"""For the columns in which any text would parse. They allow for new states and other dates."""

@@ -9,12 +9,23 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
-from symmsj.files.logs.columns import FREE_TEXT, IDS, KNOWN, MOMENTS, ONLY_FOR_JOBS, SHAPES
+from symmsj.files.logs.columns import (
+    FREE_TEXT,
+    IDS,
+    KNOWN,
+    MOMENTS,
+    ONLY_FOR_JOBS,
+    ROUGH_SHAPES,
+    SHAPES,
+)
 from symmsj.files.reading import key_of, plain_quotes
 from symmsj.model.parser import plain_signs
 
 Readings = dict[int, set[tuple[str, ...]]]
 """The cells so far, by the place in the row that they reach."""
+
+UNSETTLED = "?"
+"""Stands for a cell of a shifted row that we do not use."""
 
 _USUAL_DELIMITERS = ("|", "\t", ";", ",")
 _LONGEST_DELIMITER = 20
@@ -59,14 +70,21 @@ class Delimited(Layout):
         self._delimiter = delimiter
         # `sacct -p` ends each row with one more separator.
         self._counts = () if delimiter == " " else (len(self.fields), len(fields))
+        # A line break in free text can hide a shift from the count. It then shows at one end.
+        signs = [(i, ROUGH_SHAPES[name]) for i, name in enumerate(fields) if name in ROUGH_SHAPES]
+        self._signs = {} if FREE_TEXT.isdisjoint(fields) else dict(signs[:1] + signs[-1:])
 
     def pieces(self, line: str) -> list[str]:
         return _split(line, " ") if self._delimiter == " " else _plain(line).split(self._delimiter)
 
     def cells(self, line: str) -> list[str] | None:
         cells = _split(line, self._delimiter)
-        is_whole = len(cells) in self._counts and not any(cells[len(self.fields) :])
-        return cells if is_whole else None
+        if len(cells) not in self._counts or any(cells[len(self.fields) :]):
+            return None
+        for place, shape in self._signs.items():
+            if not shape.fullmatch(cells[place]):
+                return None
+        return cells
 
     def settled(self, text: str) -> list[str] | None:
         ways = [self.pieces(text)]
@@ -89,7 +107,7 @@ class Delimited(Layout):
             for start in range(min(readings), len(pieces) + 1 - fewest):
                 # Two readings are enough to leave a row in doubt.
                 if len(open_ended) < 2 and start in readings:
-                    open_ended = open_ended | {(*cells, "?") for cells in readings[start]}
+                    open_ended = open_ended | {(*cells, UNSETTLED) for cells in readings[start]}
                 after[start + fewest] = open_ended
             return after
         most = _MOST_PIECES if is_anywhere else 1
@@ -105,7 +123,7 @@ class FixedWidth(Layout):
     """sacct pads by bytes, cuts long text with a +, and lets numbers overflow."""
 
     def __init__(self, header: str, rule: str) -> None:
-        spans = [dashes.span() for dashes in re.finditer("-+", rule)]
+        self._spans = spans = [dashes.span() for dashes in re.finditer("-+", rule)]
         super().__init__([key_of(header[start:end]) for start, end in spans])
         self._indent, self._length = spans[0][0], spans[-1][1] + 1
         self._widths = [end - start for start, end in spans]
@@ -122,7 +140,8 @@ class FixedWidth(Layout):
         ]
 
     def pieces(self, line: str) -> list[str]:
-        return line.split()
+        padded = self._padded(line)
+        return [padded[a : padded.find(" ", b)] for a, b in self._spans if a < len(line)]
 
     def cells(self, line: str) -> list[str] | None:
         if not line.isascii() or len(line.rstrip()) <= self._shortest:
@@ -141,7 +160,7 @@ class FixedWidth(Layout):
             before, readings = readings, {}
             for start, so_far in before.items():
                 for end in self._ends(text, start, width):
-                    _extend(readings, end + 1, so_far, name, text[start:end])
+                    _extend(readings, end + 1, so_far, name, text[start:end], keeps_blanks=True)
         return _only(set().union(*(readings[at] for at in readings if not text[at:].strip())))
 
     def _padded(self, line: str) -> str:
@@ -223,10 +242,20 @@ def _fits(name: str, cell: str) -> bool:
     return name not in SHAPES or bool(SHAPES[name].fullmatch(cell))
 
 
-def _extend(after: Readings, end: int, so_far: set[tuple[str, ...]], name: str, cell: str) -> None:
+def _extend(
+    after: Readings,
+    end: int,
+    so_far: set[tuple[str, ...]],
+    name: str,
+    cell: str,
+    keeps_blanks: bool = False,
+) -> None:
     cell = cell.strip()
     if _fits(name, cell) and len(reached := after.setdefault(end, set())) < 2:
-        reached.update((*cells, _used_part(name, cell)) for cells in so_far)
+        kept = (
+            cell[:1] and "x" if keeps_blanks and name in ONLY_FOR_JOBS else _used_part(name, cell)
+        )
+        reached.update((*cells, kept) for cells in so_far)
 
 
 def _used_part(name: str, cell: str) -> str:
@@ -235,7 +264,7 @@ def _used_part(name: str, cell: str) -> str:
         return "." if "." in cell else "+" * cell.endswith("+")
     if name == "state":
         return cell.partition(" ")[0]
-    return cell if name in KNOWN or (name in ONLY_FOR_JOBS and not cell) else "?"
+    return cell if name in KNOWN else UNSETTLED
 
 
 def _only(readings: set[tuple[str, ...]]) -> list[str] | None:

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from symmsj.errors import InvalidInputError
 from symmsj.files.fences import FENCE
 from symmsj.files.logs import columns
-from symmsj.files.logs.layouts import Layout, is_header, is_rule
+from symmsj.files.logs.layouts import UNSETTLED, Layout, is_header, is_rule
 from symmsj.files.logs.tally import Tally
 from symmsj.files.reading import Lines
 
@@ -135,8 +135,8 @@ class RowReader:
         ids = [cells[place] for place in self._ids]
         if any("." in job for job in ids) or not all(job.endswith("+") for job in ids):
             return any("." in job for job in ids)
-        if self._only_for_jobs:
-            return not all(cells[place] for place in self._only_for_jobs)
+        if own := [cells[place] for place in self._only_for_jobs if cells[place] != UNSETTLED]:
+            return not all(own)
         return any(cells[place].lower() in ("batch", "extern") for place in self._name) or None
 
     def _has_ended(self, cells: list[str]) -> bool:
