@@ -111,12 +111,13 @@ def _advance(
             size, used = size + 1, used + 1
             continue
 
-        if rule == _FIRST_FIT or asked <= servers:
-            seen = _first_fit(servers, kind, size, need, rate, race)
-        elif rule == _MAX_PACKING:
-            seen = _max_packing(servers, kind, size, need, rate, race, totals)
-        else:
+        if rule == _SERVER_FILLING and asked > servers:
             seen = _server_filling(servers, kind, size, needs, rank, rate, race, quota)
+        else:
+            seen, free = _first_fit(servers, kind, size, need, rate, race)
+            # If FirstFit runs every job or fills every server, no packing beats it.
+            if rule == _MAX_PACKING and asked > servers and free:
+                seen = _max_packing(servers, kind, size, need, rate, race, totals)
         prompt += is_hungry
         wait = generator.standard_exponential() / race[seen - 1]
         if is_hungry and until_arrival < wait:
@@ -148,14 +149,17 @@ def _advance(
 @compiled
 def _first_fit(
     free: int, kind: np.ndarray, size: int, need: np.ndarray, rate: np.ndarray, race: np.ndarray
-) -> int:
+) -> tuple[int, int]:
+    """Also returns the servers left free."""
     total = 0.0
     for job in range(size):
         runs = need[kind[job]] <= free
         free -= runs * need[kind[job]]
         total += runs * rate[kind[job]]
         race[job] = total
-    return size
+        if free == 0:
+            return job + 1, 0
+    return size, free
 
 
 @compiled

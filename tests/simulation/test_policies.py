@@ -25,7 +25,7 @@ def compiled_choice(policy, servers, needs):
         totals = np.ones((size + 1, servers // 64 + 1), dtype=np.uint64)
         seen = policies._max_packing(*jobs, need, rate, race, totals)
     else:
-        seen = policies._first_fit(*jobs, need, rate, race)
+        seen, _ = policies._first_fit(*jobs, need, rate, race)
     return np.flatnonzero(np.diff(race[:seen], prepend=0)).tolist()
 
 
