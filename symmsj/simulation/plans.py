@@ -41,7 +41,9 @@ class Plan:
     default_jobs: int
     memory: float
     """A time that a batch must outlast. Rare long jobs can hide from a test of correlation."""
-    class_of_kind: list[int]
+    group_of_kind: list[int]
+    """Response times are totalled by group."""
+    group_of_class: list[int]
 
 
 def plan_for(model: Workload | Process, rate: float) -> Plan:
@@ -69,6 +71,7 @@ def _for_workload(workload: Workload, rate: float) -> Plan:
         jobs,
         _memory(max(stays), workload.arrivals),
         [job_class for job_class, _ in kinds_of(workload)],
+        list(range(len(workload.classes))),
     )
 
 
@@ -108,10 +111,10 @@ def _has_numba() -> bool:
 
 
 def _work_per_event(workload: Workload) -> float:
-    """About how many numbers a compiled policy reads to make its choice."""
+    """The cost of a compiled policy's choice, roughly, in jobs looked at."""
     servers, policy = workload.cluster.installed[0][0], workload.policy
     if policy.window:
-        return policy.window * (servers // 64 + 1 if policy.name == "MaxPacking" else 1)
+        return policy.window * (servers // 256 + 1 if policy.name == "MaxPacking" else 1)
     draws = draws_of(workload)
     new = slice(draws.first[-2], None)
     kinds = draws.outcome[new]
@@ -131,12 +134,15 @@ def _for_process(process: Process, rate: float) -> Plan:
             f"the process makes over {limits.SIMULATED_STEPS:,} transitions for each job, too "
             f"many to simulate; {'use solve_numeric' if rate == math.inf else remedy}"
         )
+    # A job's class has no bearing on the process, so all jobs are in group 0. Group 1 stays empty.
+    shares = [c.probability for c in process.workload.classes] if process.workload else [1]
     return Plan(
         partial(ProcessRun, steps, rate),
         True,
         min(_rounded(_PROCESS_STEPS / work), _FCFS_JOBS),
         _memory(steps.slowest, steps.arrivals if rate < math.inf else None),
-        [0],
+        [0, 1],
+        [int(share == 0) for share in shares],
     )
 
 

@@ -42,7 +42,7 @@ class Simulation(Estimate):
     seed: int = field(repr=False)
     warnings: tuple[str, ...]
     by_class: tuple[Estimate, ...] = field(default=(), repr=False, compare=False)
-    """The mean response time of each class, in order. A ServiceProcess has one class.
+    """The mean response time of each class, in order. In an MMSR queue they are all alike.
 
     A class with under 100 jobs has the interval 0 to inf, and one with none has a mean of nan.
     """
@@ -139,7 +139,7 @@ def run_open(
     record, totals, size, seed = _replicate(plan, True, jobs, seed, replications, executor)
     times, gaps, prompt = record
     estimate, notes = statistics.estimate_mean(times), []
-    (low, high), by_class = estimate.interval, totals.by_class()
+    (low, high), by_class = estimate.interval, totals.means(plan.group_of_class)
     if not prompt[:, prompt.shape[1] // 2 :].any(axis=1).all():
         notes.append(
             "the queue never cleared in the second half of the run, so it is unstable or the run "
@@ -233,7 +233,7 @@ def _run(
     plan: Plan, is_open: bool, batches: int, size: int, seed: np.random.SeedSequence
 ) -> tuple[np.ndarray, Totals | None]:
     run, warm_up = plan.start(seed), batches // 16
-    tally = Tally(plan.class_of_kind, plan.is_compiled) if is_open else None
+    tally = Tally(plan.group_of_kind, plan.is_compiled) if is_open else None
     sums = np.zeros((warm_up + batches, 3))
     times = np.zeros(min(size, _JOBS_PER_CALL))
     kinds = np.zeros(len(times), dtype=np.int32)

@@ -1,4 +1,4 @@
-"""Response times by class and by size, kept for each batch in memory that does not grow."""
+"""Response times by group of jobs and by size, kept for each batch in memory that does not grow."""
 
 import math
 from dataclasses import dataclass
@@ -52,17 +52,17 @@ class Totals:
     """Each has a row for each batch. Independent runs add up, batch by batch."""
 
     times: np.ndarray
-    """By class."""
+    """By group."""
     jobs: np.ndarray
-    """By class."""
+    """By group."""
     counts: sparse.csr_array
     """By bin."""
 
     def __add__(self, other: "Totals") -> "Totals":
         return Totals(self.times + other.times, self.jobs + other.jobs, self.counts + other.counts)
 
-    def by_class(self) -> tuple[Estimate, ...]:
-        return tuple(map(estimate_ratio, self.times.T, self.jobs.T))
+    def means(self, groups: list[int]) -> tuple[Estimate, ...]:
+        return tuple(estimate_ratio(self.times[:, group], self.jobs[:, group]) for group in groups)
 
     def distribution(self) -> Distribution:
         bins, columns = np.unique(self.counts.indices, return_inverse=True)
@@ -76,10 +76,10 @@ class Totals:
 class Tally:
     """Counts the jobs of one run."""
 
-    def __init__(self, class_of_kind: list[int], is_compiled: bool) -> None:
-        self._class_of_kind = np.array(class_of_kind)
+    def __init__(self, group_of_kind: list[int], is_compiled: bool) -> None:
+        self._group_of_kind = np.array(group_of_kind)
         self._count = compiled(_count) if is_compiled else _count
-        self._times = np.zeros((BATCHES, max(class_of_kind) + 1))
+        self._times = np.zeros((BATCHES, max(group_of_kind) + 1))
         self._jobs = np.zeros(self._times.shape, dtype=np.int64)
         self._counts, self._span = np.zeros(_BINS, dtype=np.int64), (_BINS, 0)
         self._batches: list[tuple[np.ndarray, np.ndarray]] = []
@@ -88,7 +88,7 @@ class Tally:
         batch = len(self._batches)
         totals = self._times[batch], self._jobs[batch], self._counts
         bits = times.view(np.int64)
-        self._span = self._count(times, bits, kinds, self._class_of_kind, *totals, *self._span)
+        self._span = self._count(times, bits, kinds, self._group_of_kind, *totals, *self._span)
 
     def end_batch(self) -> None:
         first, last = self._span
@@ -107,18 +107,18 @@ def _count(
     times: np.ndarray,
     bits: np.ndarray,
     kinds: np.ndarray,
-    class_of_kind: np.ndarray,
-    class_times: np.ndarray,
-    class_jobs: np.ndarray,
+    group_of_kind: np.ndarray,
+    group_times: np.ndarray,
+    group_jobs: np.ndarray,
     counts: np.ndarray,
     first: int,
     last: int,
 ) -> tuple[int, int]:
     """Add jobs to the totals. Returns the first and last bins used so far."""
     for job in range(len(times)):
-        job_class, place = class_of_kind[kinds[job]], (bits[job] >> _DROPPED_BITS) & (_BINS - 1)
-        class_times[job_class] += times[job]
-        class_jobs[job_class] += 1
+        group, place = group_of_kind[kinds[job]], (bits[job] >> _DROPPED_BITS) & (_BINS - 1)
+        group_times[group] += times[job]
+        group_jobs[group] += 1
         counts[place] += 1
         first, last = min(first, place), max(last, place)
     return first, last

@@ -4,7 +4,7 @@ import pytest
 
 import symmsj as sm
 from tests.simulation.estimates import assert_near
-from tests.support import BURSTY, RUNNING, example, reference
+from tests.support import BURSTY, RUNNING, example, reference, workload
 
 BREAKDOWNS = example("breakdowns").subs(mu=2, alpha=1, beta=1)
 
@@ -35,8 +35,15 @@ def test_a_process_agrees_with_its_exact_solution(process):
     for rate in (0.2 * solved.threshold, 0.7 * solved.threshold):
         run = sm.simulate(process, rate, 300_000, seed=1)
         assert_near(run, sm.exact_response_time(process, rate), 0.1)
-        assert [estimate.mean for estimate in run.by_class] == pytest.approx([run.mean])
         assert not run.warnings
+
+
+def test_the_classes_of_a_process_are_those_of_the_exact_solver():
+    classes = [(1, "1/2", "Exp(1)"), (1, 0, "Exp(3)"), (2, "1/2", "Exp(2)")]
+    for process in (BREAKDOWNS, sm.saturated_system(workload(2, *classes))):
+        exact = sm.OpenQueue(process).at(0.4).response_time_by_class
+        means = [estimate.mean for estimate in sm.simulate(process, 0.4, 300_000, 1).by_class]
+        assert means == pytest.approx(exact, rel=0.03, nan_ok=True)
 
 
 def test_the_process_runs_on_while_the_queue_is_empty():
