@@ -1,12 +1,13 @@
 """The two singular linear systems of a Markov chain, solved to an accuracy that is checked.
 
 With P the jump chain, they are z (I - P) = 0 for the visits and (I - P) h = b for relative values.
-A direct or an iterative solver gives only corrections. Residuals are formed edge by edge, with no
-1 - P(y, y') in them, so rates that lie many orders apart lose nothing.
+A solver gives only corrections, and hands over to the next once it stops gaining. Residuals are
+formed edge by edge, with no 1 - P(y, y') in them, so rates that lie many orders apart lose nothing.
 """
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,13 +15,24 @@ from scipy.sparse import csgraph, linalg
 
 from symmsj.chains.graph import sparse_matrix
 from symmsj.errors import ComputationError
+from symmsj.numeric.aggregation import Aggregation, onward_factors
 from symmsj.progress import progress
 
 # Bounds on the flops of a factorization: cheaper than iterating, and bearable as a last resort.
 _CHEAP, _BEARABLE = 2e9, 2e11
 _MOST_ROUNDS = 40
 _TOLERANCE = 1e-9
-_RESTART, _MOST_RESTARTS = 50, 20
+_RESTART, _MOST_RESTARTS = 50, 8
+# Sweeps alone are quickest on a chain with one time scale, where they gain a digit in this many.
+_SWEEPS_A_DIGIT = 20
+# Shares of the error that a round leaves: aimed for, small enough to end on, and hopeless.
+_AIM, _TRUSTED, _HOPELESS = 1e-5, 1e-3, 0.9
+# An iteration must gain a digit in this many rounds.
+_PATIENCE = 4
+_MOST_GUESSES = 10
+
+Correction = tuple[np.ndarray, float]
+"""A step, and the share of the error that it leaves."""
 
 
 class JumpChain:
@@ -36,16 +48,23 @@ class JumpChain:
     ) -> None:
         self._size, self._recurrent = size, recurrent
         self._sources, self._targets, self._chances = sources, targets, chances
-        jumps = sparse_matrix(chances, sources, targets, (size, size))
-        self._matrix = (sparse.eye_array(size) - jumps).tocsr()
-        self._cost = _factorization_cost(self._matrix)
-        self.is_direct = self._cost <= _CHEAP
+        self._jumps = sparse_matrix(chances, sources, targets, (size, size))
+        self._matrix = (sparse.eye_array(size) - self._jumps).tocsr()
+        cost = _factorization_cost(self._matrix)
+        self._solvers = ["sweeps", "aggregation"] + ["factors"] * (cost <= _BEARABLE)
+        if cost <= _CHEAP:
+            self._solvers = ["factors"]
         self.residual = 0.0
         """The largest imbalance that is left, relative to the size of the solution."""
+
+    @property
+    def is_direct(self) -> bool:
+        return self._solvers[0] == "factors"
 
     def visits(self, holding_times: np.ndarray) -> np.ndarray:
         """The share of jumps that leave each node."""
         is_recurrent = np.isin(np.arange(self._size), self._recurrent)
+        self._holding_times = holding_times
 
         def imbalance(visits: np.ndarray) -> np.ndarray:
             flows = visits[self._sources] * self._chances
@@ -58,18 +77,18 @@ class JumpChain:
             return max(time, abs(step).sum() / abs(visits).sum())
 
         def start() -> np.ndarray:
-            return (
-                (np.arange(self._size) == self._pinned[0]) * 1.0
-                if self.is_direct
-                else is_recurrent * 1.0
-            )
+            if self.is_direct:
+                return (np.arange(self._size) == self._pinned[0]) * 1.0
+            even = is_recurrent * 1.0
+            return self._guess(even) if self._solvers[0] == "aggregation" else even
 
         visits = self._refined(start, imbalance, change, transposed=True)
         visits = np.maximum(visits, 0) * is_recurrent
-        return visits / visits.sum()
+        self._visits = visits / visits.sum()
+        return self._visits
 
     def values(self, rewards: np.ndarray, importance: np.ndarray) -> np.ndarray:
-        """A solution of h = rewards + P h, accurate on average over `importance` as well."""
+        """After `visits`, an h = rewards + P h, accurate on average over `importance` as well."""
 
         def imbalance(values: np.ndarray) -> np.ndarray:
             gains = self._chances * (values[self._targets] - values[self._sources])
@@ -88,21 +107,31 @@ class JumpChain:
         change: Callable[[np.ndarray, np.ndarray], float],
         transposed: bool,
     ) -> np.ndarray:
-        solution = start()
+        solution, changes = start(), []
+        left = imbalance(solution)
         for _ in range(_MOST_ROUNDS):
-            correct = self._by_factors if self.is_direct else self._by_iteration
-            step = correct(imbalance(solution), transposed)
-            if step is None or not np.isfinite(step).all():
+            step, missed = self._correction(solution, left, transposed)
+            if not (missed < _HOPELESS and np.isfinite(step).all()):
                 break
             solution = solution + step
-            residual = abs(imbalance(solution)).max() / (1 + abs(solution).max())
-            if change(step, solution) <= _TOLERANCE and residual <= _TOLERANCE:
+            left = imbalance(solution)
+            residual = abs(left).max() / (1 + abs(solution).max())
+            changes.append(change(step, solution))
+            if changes[-1] <= _TOLERANCE and residual <= _TOLERANCE and missed <= _TRUSTED:
                 self.residual = max(self.residual, float(residual))
                 return solution
-        if not self.is_direct and self._cost <= _BEARABLE:
-            self.is_direct = True
-            return self._refined(start, imbalance, change, transposed)
-        raise _not_converged()
+            earlier = min(changes[:-_PATIENCE], default=np.inf)
+            if not (self.is_direct or min(changes[-_PATIENCE:]) < earlier / 10):
+                break
+        if len(self._solvers) == 1:
+            raise _not_converged()
+        del self._solvers[0]
+        return self._refined(start, imbalance, change, transposed)
+
+    def _correction(self, solution: np.ndarray, left: np.ndarray, transposed: bool) -> Correction:
+        if self._solvers[0] == "aggregation":
+            return self._by_aggregation(left, transposed, solution)
+        return (self._by_factors if self.is_direct else self._by_sweeps)(left, transposed)
 
     @cached_property
     def _pinned(self) -> tuple[int, linalg.SuperLU]:
@@ -117,49 +146,115 @@ class JumpChain:
         others = sparse.diags_array(1 - is_root)
         return root, _factors(others @ self._matrix @ others + sparse.diags_array(is_root))
 
-    def _by_factors(self, imbalance: np.ndarray, transposed: bool) -> np.ndarray:
+    def _by_factors(self, imbalance: np.ndarray, transposed: bool) -> Correction:
         root, factors = self._pinned
         step = factors.solve(imbalance, trans="T" if transposed else "N")
         step[root] = 0
-        return step
+        return step, 0.0
 
     @cached_property
     def _onward(self) -> linalg.SuperLU:
         """The edges to later nodes: a Gauss-Seidel sweep, which settles all admissions at once."""
-        return _factors(sparse.triu(self._matrix), "NATURAL")
+        return onward_factors(self._jumps)
 
-    def _by_iteration(self, imbalance: np.ndarray, transposed: bool) -> np.ndarray | None:
-        matrix = self._matrix.T.tocsr() if transposed else self._matrix
-        # Adding the mean moves the zero eigenvalue to 1 and leaves the others where they are.
-        operator = linalg.LinearOperator(matrix.shape, lambda v: matrix @ v + v.mean(), dtype=float)
+    def _by_sweeps(self, imbalance: np.ndarray, transposed: bool) -> Correction:
+        matrix = self._matrix.T if transposed else self._matrix
         sweep = linalg.LinearOperator(
             matrix.shape, lambda v: self._onward.solve(v, "T" if transposed else "N"), dtype=float
         )
-        with progress("solving", None, "iterations") as advance:
-            step, failure = linalg.gmres(
-                operator,
+        try:
+            # Adding the mean moves the zero eigenvalue to 1 and leaves the others where they are.
+            step, failure = _gmres(
+                lambda v: matrix @ v + v.mean(),
                 imbalance,
+                _SWEEPS_A_DIGIT,
                 M=sweep,
                 rtol=1e-10,
-                restart=_RESTART,
-                maxiter=_MOST_RESTARTS // 4 if self._cost <= _BEARABLE else _MOST_RESTARTS,
-                callback=lambda _: advance(1),
-                callback_type="pr_norm",
+                maxiter=_MOST_RESTARTS,
             )
-        return None if failure else step
+        except _StalledError:
+            return imbalance, 1.0
+        return step, float(failure)
+
+    @cached_property
+    def _aggregation(self) -> Aggregation:
+        return Aggregation(self._jumps)
+
+    def _guess(self, visits: np.ndarray) -> np.ndarray:
+        for _ in range(_MOST_GUESSES):
+            visits, before = self._aggregation.weigh(visits), visits
+            if abs(visits - before).sum() < 0.1:
+                break
+        return visits
+
+    def _by_aggregation(
+        self, imbalance: np.ndarray, transposed: bool, solution: np.ndarray
+    ) -> Correction:
+        """GMRES on estimated errors, since a slow error leaves almost no imbalance."""
+        ones = np.ones(self._size)
+        # Any multiple of `free` may be added to a solution, and `gauge` @ an imbalance is 0.
+        if transposed:
+            guess = self._aggregation.weigh(abs(solution))
+            matrix, free, gauge = self._matrix.T, guess, ones
+            weights = 1 + self._holding_times / (guess @ self._holding_times)
+        else:
+            # The visits are final, so only the first round needs to weigh by them.
+            if not solution.any():
+                self._aggregation.weigh(self._visits)
+            matrix, free, gauge, weights = self._matrix, ones, self._visits, ones
+
+        def error(left: np.ndarray) -> np.ndarray:
+            step = self._aggregation.cycle(left - free * (gauge @ left), transposed)
+            return weights * (step - free * (gauge @ step))
+
+        before = error(imbalance)
+        weighted, _ = _gmres(
+            lambda v: error(matrix @ (v / weights)), before, rtol=_AIM, maxiter=_MOST_RESTARTS // 4
+        )
+        step = weighted / weights
+        after = before - error(matrix @ step)
+        return step, float(np.linalg.norm(after) / (np.linalg.norm(before) or 1))
+
+
+class _StalledError(Exception):
+    pass
+
+
+def _gmres(
+    apply: Callable[[np.ndarray], np.ndarray], right: np.ndarray, patience: int = 0, **options: Any
+) -> tuple[np.ndarray, bool]:
+    """The solution, and whether it falls short. It must gain a digit in `patience` iterations."""
+    errors: list[float] = []
+
+    def watch(error: float) -> None:
+        advance(1)
+        errors.append(error)
+        if 0 < patience < len(errors) and not error < errors[-1 - patience] / 10:
+            raise _StalledError
+
+    with progress("solving", None, "iterations") as advance:
+        solution, failure = linalg.gmres(
+            linalg.LinearOperator((len(right), len(right)), apply, dtype=float),
+            right,
+            restart=_RESTART,
+            callback=watch,
+            callback_type="pr_norm",
+            **options,
+        )
+    return solution, bool(failure)
 
 
 def _not_converged() -> ComputationError:
     return ComputationError(
-        "the float solver did not converge, since parts of the chain barely communicate; "
-        "use derive(...).evaluate for exact values, or simulate"
+        "the float solver gave up: it did not converge, since parts of the chain barely "
+        "communicate; use derive(...).evaluate for exact values, or simulate"
     )
 
 
-def _factors(matrix: sparse.sparray, order: str = "MMD_AT_PLUS_A") -> linalg.SuperLU:
+def _factors(matrix: sparse.sparray) -> linalg.SuperLU:
     try:
         # The diagonal of an M-matrix is a safe pivot, so the order can serve sparsity alone.
-        return linalg.splu(matrix.tocsc(), order, 0.0, options={"SymmetricMode": True})
+        return linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError:
         raise _not_converged() from None
 
