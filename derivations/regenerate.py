@@ -1,4 +1,4 @@
-"""Write NAME.tex for every NAME.toml in this folder, and one_and_k.tex."""
+"""Write NAME.tex for every NAME.toml in this folder, and the theorem of each family."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +11,11 @@ FOLDER = Path(__file__).parent
 def documents() -> Iterator[tuple[Path, str]]:
     for source in sorted(FOLDER.glob("*.toml")):
         yield source.with_suffix(".tex"), sm.derive(sm.load(source)).latex(document=True)
+    classes = [sm.JobClass(need, f"p_{need}", "Exp(mu)") for need in (1, 2, 4)]
+    equal_rates = sm.equal_rates(sm.Workload("k", classes))
+    yield FOLDER / "equal_rates.tex", equal_rates.latex(document=True)
     yield FOLDER / "one_and_k.tex", sm.one_and_k().latex(document=True)
+    yield FOLDER / "two_classes.tex", sm.two_classes().latex(document=True)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,9 @@ __all__ = [
     "Workload",
     "check",
     "derive",
+    "equal_rates",
     "exact_response_time",
+    "fewest_servers",
     "fit_trace",
     "load",
     "one_and_k",
@@ -54,6 +56,7 @@ __all__ = [
     "simulate_saturated",
     "solve_numeric",
     "sweep",
+    "two_classes",
     "verify",
 ]
 
@@ -75,10 +78,11 @@ _MODULES = {
     "model.policies": "Policy",
     "model.workload": "Workload",
     "numeric.open_queue": "OpenQueue exact_response_time",
-    "numeric.saturated": "solve_numeric",
+    "analysis.sizing": "fewest_servers",
+    "analysis.routing": "solve_numeric",
     "simulation.runs": "simulate simulate_saturated",
     "paper.verification": "verify",
-    "symbolic_k": "one_and_k",
+    "family": "equal_rates one_and_k two_classes",
 }
 
 if TYPE_CHECKING:
@@ -86,10 +90,13 @@ if TYPE_CHECKING:
     from symmsj.analysis.log_fitting import fit_trace
     from symmsj.analysis.plotting import plot
     from symmsj.analysis.replaying import replay
+    from symmsj.analysis.routing import solve_numeric
+    from symmsj.analysis.sizing import fewest_servers
     from symmsj.analysis.sweeping import sweep
     from symmsj.chains.build import saturated_system
     from symmsj.chains.process import ServiceProcess
     from symmsj.derivation import Derivation, derive
+    from symmsj.family import equal_rates, one_and_k, two_classes
     from symmsj.files.loading import load
     from symmsj.model.arrivals import Arrivals
     from symmsj.model.cluster import Environment, Mode, Pool
@@ -98,10 +105,8 @@ if TYPE_CHECKING:
     from symmsj.model.policies import Policy
     from symmsj.model.workload import Workload
     from symmsj.numeric.open_queue import OpenQueue, exact_response_time
-    from symmsj.numeric.saturated import solve_numeric
     from symmsj.paper.verification import verify
     from symmsj.simulation.runs import simulate, simulate_saturated
-    from symmsj.symbolic_k import one_and_k
 else:
 
     def __getattr__(name: str) -> object:

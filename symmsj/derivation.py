@@ -8,17 +8,20 @@ import sympy
 
 from symmsj import limits
 from symmsj.chains import equations
-from symmsj.chains.build import Model, to_process
+from symmsj.chains.build import Model, own_rate, to_process
 from symmsj.chains.process import ByState, ServiceProcess
-from symmsj.errors import FormulaTooLargeError, check_choice
+from symmsj.errors import FormulaTooLargeError, InvalidInputError, check_choice
 from symmsj.export.latex import notebook
 from symmsj.export.latex.fragment import fragment
 from symmsj.export.presentation import Presentation, present_sensitivity
 from symmsj.export.text import result_text
-from symmsj.formulas import Formulas, attribute
-from symmsj.model.expressions import Value, to_whole_number
+from symmsj.families.catalogue import family_of
+from symmsj.family import Family
+from symmsj.formulas import Formulas, add_quantities
+from symmsj.model.expressions import ARRIVAL_RATE, Value, to_whole_number
+from symmsj.model.workload import Workload
 from symmsj.passages import Definitions
-from symmsj.quantities import HEADLINE, PER_STATE
+from symmsj.quantities import PER_STATE, SINGLE, quantity_named
 from symmsj.symbolic.at_point import PointSolver
 from symmsj.symbolic.forms.choice import FORMS
 from symmsj.symbolic.over_arrays import NumericFunction
@@ -27,12 +30,13 @@ from symmsj.symbolic.planned_chain import Direction, Problem, Request
 from symmsj.symbolic.solution import ChainSolution
 
 
-def derive(model: Model, form: str | None = None, *, effort: int = 1) -> "Derivation":
+def derive(model: Model, form: str | None = None, *, effort: int = 1) -> Any:
     """The formulas of a workload or a service process.
 
     `form` is "fraction", "worked", "steps", or "auto" for the fraction while it is short and then
     the worked form. By default programs get fractions, and what people read is "auto".
-    `effort` multiplies the work that a single fraction may take before it is refused.
+    `effort` multiplies the work that a single fraction may take before it is refused. If the
+    servers or a need are symbols, the result is the family that covers the workload.
 
     >>> from symmsj import JobClass, Workload
     >>> d = derive(Workload(2, [JobClass(1, "p_1", "Exp(mu_1)"), JobClass(2, "p_2", "Exp(mu_2)")]))
@@ -44,6 +48,12 @@ def derive(model: Model, form: str | None = None, *, effort: int = 1) -> "Deriva
     if form is not None:
         check_choice("form", form, FORMS)
     effort = to_whole_number(effort, "effort", maximum=limits.EFFORT)
+    if isinstance(model, Workload) and not model.is_sized:
+        if form in ("fraction", "steps"):
+            raise InvalidInputError(
+                f"in a symbolic number of servers there is no {form} form; drop it, or give numbers"
+            )
+        return Family(family_of(model))
     return Derivation(to_process(model, limits.FORMULA_STATES, USE_FLOATS), form, effort)
 
 
@@ -51,10 +61,6 @@ class Derivation(Formulas):
     """Exact formulas for one model, made by `derive`. Each is computed when first asked for."""
 
     _solution: ChainSolution
-
-    stationary = attribute("stationary")
-    departure = attribute("departure")
-    delta = attribute("delta")
 
     def __init__(self, process: ServiceProcess, form: str | None, effort: int = 1) -> None:
         self.process, self._problem = process, Problem(process)
@@ -84,11 +90,17 @@ class Derivation(Formulas):
     def sensitivity(
         self, quantity: str, parameter: object, against: object = None
     ) -> "Sensitivity":
-        """The partial derivative of λ*, Δ(Y_d) or the prediction.
+        """The partial derivative of λ*, Δ(Y_d), the prediction, the waste or the burstiness.
 
         When a probability rises, another falls to keep the sum at 1: `against`, or else the last.
         """
-        check_choice("quantity", quantity, HEADLINE)
+        if (
+            quantity_named(quantity, SINGLE).source == "derived"
+            and not self._solution.statement(quantity).is_rational
+        ):
+            raise InvalidInputError(
+                f"{quantity} is not a rational function; use sympy's diff on its expression"
+            )
         return Sensitivity(
             self, Request(quantity, Direction.of(self.process.parameters, parameter, against))
         )
@@ -131,6 +143,9 @@ class Derivation(Formulas):
         )
 
 
+add_quantities(Derivation, PER_STATE)
+
+
 class Sensitivity:
     """An exact partial derivative, made by `Derivation.sensitivity`, in that derivation's form."""
 
@@ -139,7 +154,12 @@ class Sensitivity:
 
     @cached_property
     def _derived(self) -> tuple[Definitions, sympy.Expr]:
-        return self._derivation._solution.derivative(self._request.quantity, self._direction)
+        own = own_rate(self._derivation.process)
+        request = self._request.following(own)
+        assert request.direction is not None
+        steps, formula = self._derivation._solution.derivative(request.quantity, request.direction)
+        rate = {} if own is None else {ARRIVAL_RATE: own}
+        return [(name, step.xreplace(rate)) for name, step in steps], formula.xreplace(rate)
 
     @property
     def _direction(self) -> Direction:

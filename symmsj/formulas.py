@@ -1,9 +1,9 @@
 """What a derivation and a family share: their quantities, and the ways to use them."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
@@ -17,19 +17,8 @@ from symmsj.export.presentation import present
 from symmsj.export.text import conditions_text, result_text
 from symmsj.model.expressions import ARRIVAL_RATE, Value, substitute
 from symmsj.passages import Definitions
-from symmsj.quantities import QUANTITIES, RESULTS
+from symmsj.quantities import QUANTITIES, RESULTS, SINGLE
 from symmsj.symbolic.solution import Solution
-
-
-def attribute(quantity: str) -> Any:
-    """A formula that is computed when it is first read."""
-    row = QUANTITIES[quantity]
-    found = cached_property(lambda self: self._shaped(quantity, self._solution.formulas(quantity)))
-    found.__doc__ = (
-        f"{row.meaning} {row.caveat}\n\nIt holds only on `constraints`, and may be written over "
-        f"`definitions`. For sympy's diff, subs and limit, use `expression({quantity!r})`."
-    )
-    return found
 
 
 class Formulas:
@@ -37,9 +26,9 @@ class Formulas:
 
     _solution: Solution
 
-    threshold = attribute("threshold")
-    delta_departure = attribute("delta_departure")
-    predicted_response_time = attribute("predicted_response_time")
+    if TYPE_CHECKING:
+        # The quantities are added from their table.
+        def __getattr__(self, name: str) -> Any: ...
 
     @property
     def form(self) -> str:
@@ -134,3 +123,23 @@ class Formulas:
 
     def _repr_latex_(self) -> str:
         return notebook.result_math(self._readable)
+
+
+def add_quantities(holder: type[Formulas], names: Iterable[str]) -> None:
+    """Make each an attribute that is computed when it is first read."""
+    for name in names:
+        attribute = cached_property(partial(_formula, name))
+        attribute.__set_name__(holder, name)
+        attribute.__doc__ = (
+            f"{QUANTITIES[name].meaning} {QUANTITIES[name].caveat}\n\n"
+            "It holds only on `constraints`, and may be written over `definitions`. So do not give "
+            f"it to sympy's diff, subs or limit; give them `expression({name!r})`."
+        )
+        setattr(holder, name, attribute)
+
+
+def _formula(quantity: str, holder: Formulas) -> Any:
+    return holder._shaped(quantity, holder._solution.formulas(quantity))
+
+
+add_quantities(Formulas, SINGLE)

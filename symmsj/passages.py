@@ -139,3 +139,5 @@ class Working:
 
     passages: Sequence[Passage]
     notation: Notation
+    title: str = ""
+    """For a whole document."""

@@ -22,6 +22,8 @@ class Quantity:
     needs_arrival_rate: bool = False
     caveat: str = ""
     """What every output says beside it."""
+    method: str = ""
+    """How it was found, in a few words, for a table of numbers."""
 
 
 # In the order of the paper's Appendix C.2.
@@ -86,20 +88,52 @@ _ROWS = (
         (r"\Delta(Y_d)", 28),
     ),
     Quantity(
+        "waste",
+        "Idle servers",
+        "derived",
+        "The mean number of idle servers in the saturated system.",
+        "E[idle]",
+        (r"\mathrm{E}[\mathrm{idle}]", 30),
+        method="mean idle servers in the saturated system",
+    ),
+    Quantity(
+        "burstiness",
+        "Burstiness",
+        "derived",
+        "B: bursty arrivals add B λ to the numerator of the prediction. It is 0 for Poisson ones.",
+        "B",
+        ("B", 8),
+        method="B, from the arrival modes; the prediction adds B λ to 1 + Δ(Y_d)",
+    ),
+    Quantity(
         "predicted_response_time",
         "Mean response time",
         "derived",
-        "(1 + Δ(Y_d)) / (λ* - λ) for λ < λ*.",
+        "(1 + Δ(Y_d) + B λ) / (λ* - λ) for λ < λ*, where B is the burstiness.",
         "E[T]",
         (r"\mathrm{E}[T^{\mathrm{pred}}]", 38),
         needs_arrival_rate=True,
         caveat="The prediction is exact only up to a term that stays bounded at all loads.",
+        method="(1 + Δ(Y_d)) / (λ* - λ), exact only up to a bounded term",
+    ),
+    Quantity(
+        "approximate_response_time",
+        "Approximate response time at any load",
+        "derived",
+        "The mean response time at any λ < λ*, in closed form.",
+        "E[T]",
+        (r"\mathrm{E}[T^{\mathrm{approx}}]", 45),
+        needs_arrival_rate=True,
+        caveat="The approximate response time is an approximation: it is exact in value and slope "
+        "at no load, and in its leading term at full load.",
+        method="an approximation, in closed form",
     ),
 )
 
 QUANTITIES = {row.name: row for row in _ROWS}
 RESULTS = tuple(row.name for row in _ROWS if row.source != "chain")
 SOLVED = tuple(row.name for row in _ROWS if row.source == "solver")
+DERIVED = tuple(row.name for row in _ROWS if row.source == "derived")
 PER_STATE = tuple(row.name for row in _ROWS if row.per_state)
 SINGLE = tuple(name for name in RESULTS if name not in PER_STATE)
 PREDICTION = "predicted_response_time"

@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from itertools import product
 
-from symmsj.chains.build import Model
-from symmsj.errors import ComputationError, LimitError, check_choice
-from symmsj.export.number_table import Figure
+from symmsj.analysis.routing import solve_numeric
+from symmsj.chains.build import Model, own_rate, workload_of
+from symmsj.derived.approximation import mean_of
+from symmsj.derived.statement import AT_THRESHOLD, NotDefinedError
+from symmsj.errors import ComputationError, LimitError, check_choice, counted
+from symmsj.export.number_table import PERCENTILES, Figure, by_class
 from symmsj.model.expressions import Value, to_positive_float
 from symmsj.model.workload import Workload
 from symmsj.numeric.open_queue import OpenQueue, arrival_rate_for, highest_load, unreachable_target
-from symmsj.numeric.saturated import predict, solve_numeric, without_symbols
+from symmsj.numeric.saturated import DerivedFloats, without_symbols
+from symmsj.quantities import DERIVED, PREDICTION, QUANTITIES
 from symmsj.simulation.runs import (
     SaturatedSimulation,
     Simulation,
@@ -30,6 +35,14 @@ def saturated_figures(run: SaturatedSimulation) -> dict[str, Figure]:
     }
 
 
+def simulated_details(run: Simulation, model: Model) -> dict[str, Figure]:
+    """What a run gives beyond the overall mean."""
+    figures = by_class(model, [Figure.of(estimate, "simulated") for estimate in run.by_class])
+    return figures | {
+        f"percentile_{q}": Figure.of(run.percentile(q), "simulated") for q in PERCENTILES
+    }
+
+
 @dataclass
 class Assessor:
     """Answers questions about one model, and collects the warnings of its simulations.
@@ -42,15 +55,20 @@ class Assessor:
     jobs: int | None = None
     seed: int | None = None
     warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    """About the formulas, for a reader of one point."""
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         self.model, self.seed = without_symbols(self.model), to_seed(self.seed)
+        self._derived, self._refused = DerivedFloats(self.model), set[str]()
 
-    def _workload_or(self, refusal: Exception) -> Workload:
-        if self.method == "exact" or not isinstance(self.model, Workload):
+    def _give_way(self, refusal: Exception, what: str) -> None:
+        """Let simulation stand in, if it may."""
+        if self.method == "exact":
             raise refusal
-        return self.model
+        if isinstance(refusal, ComputationError):
+            self.warnings.append(f"{str(refusal).partition(';')[0]}, so {what} simulated")
 
     @cached_property
     def queue(self) -> OpenQueue | None:
@@ -60,64 +78,121 @@ class Assessor:
         try:
             return OpenQueue(self.model)
         except (LimitError, ComputationError) as refusal:
-            self._workload_or(refusal)
+            self._give_way(refusal, "the response time is")
             return None
 
     @cached_property
-    def saturated(self) -> tuple[Figure, Figure]:
+    def saturated(self) -> dict[str, Figure]:
         """λ* and Δ(Y_d)."""
+        figures = {}
         try:
             solved = self.queue.saturated if self.queue else solve_numeric(self.model)
+            how = solved.method
+            if "states" in vars(solved):
+                how = f"{counted(len(solved.states), 'saturated state')}, {how}"
+            for name in ("threshold", "delta_departure"):
+                figures[name] = Figure(getattr(solved, name), f"solved: {how}")
         except (LimitError, ComputationError) as refusal:
-            run = run_saturated(self._workload_or(refusal), self.jobs, self.seed)
-            self.warnings += [f"λ* and Δ(Y_d): {note}" for note in run.warnings]
-            threshold, delta = saturated_figures(run).values()
-            return threshold, delta
-        states = len(solved.states)
-        method = f"solved: {states:,} saturated state{'s' * (states > 1)}, {solved.method}"
-        return Figure(solved.threshold, method), Figure(solved.delta_departure, method)
+            self._give_way(refusal, "λ* and Δ(Y_d) are")
+            run = run_saturated(self.model, self.jobs, self.seed)
+            self.warnings += [f"{'λ* and ' * (not figures)}Δ(Y_d): {note}" for note in run.warnings]
+            figures = saturated_figures(run) | figures
+        return figures
+
+    @property
+    def threshold(self) -> Figure:
+        return self.saturated["threshold"]
 
     def arrival_rate(self, arrival_rate: Value | None, load: Value | None) -> Figure:
-        if load is None:
-            return Figure(to_positive_float(arrival_rate, "the arrival rate"), "given")
-        return Figure(to_positive_float(load, "the load") * self.saturated[0].value, "load × λ*")
+        if load is not None:
+            return Figure(to_positive_float(load, "the load") * self.threshold.value, "load × λ*")
+        if arrival_rate is None:
+            return Figure(float(own_rate(self.model) or 0), "the sum of the classes' rates")
+        return Figure(to_positive_float(arrival_rate, "the arrival rate"), "given")
 
     def figures(
         self, arrival_rate: Value | None = None, load: Value | None = None
     ) -> dict[str, Figure]:
-        threshold, delta = self.saturated
-        figures = {"threshold": threshold, "delta_departure": delta}
+        """With no rate and no load, the classes' own rates serve, if there are any."""
+        figures, threshold = self.of_the_model(), self.threshold
         if arrival_rate is None and load is None:
-            return figures
-        rate = arrival_rate_for(threshold.value, arrival_rate, load)
-        (least, most), (low, high) = threshold.ends, delta.ends
-        is_estimated = threshold.interval is not None
-        figures["arrival_rate"] = self.arrival_rate(arrival_rate, load)
-        figures["load"] = Figure(
-            rate / threshold.value, "λ / λ*", (rate / most, rate / least) if is_estimated else None
-        )
-        predicted = figures["predicted_response_time"] = Figure(
-            predict(threshold.value, delta.value, rate),
-            "(1 + Δ(Y_d)) / (λ* - λ), exact only up to a bounded term",
-            (predict(most, low, rate), predict(least, high, rate)) if is_estimated else None,
-        )
-        extras = {}
-        if self.queue:
-            exact, method = self.queue.at(rate), "solved: quasi-birth-death process"
-            true = Figure(exact.response_time, method)
-            extras = {
-                key: Figure(getattr(exact, key), method)
-                for key in ("waiting_time", "number_in_system", "utilization")
-            }
+            rate = self.arrival_rate(None, None).value
+            if rate >= threshold.value * AT_THRESHOLD:
+                self.warnings.append(
+                    f"the queue is unstable at the classes' total rate, {rate:.6g}"
+                )
+            if not 0 < rate < threshold.value * AT_THRESHOLD:
+                return figures
         else:
-            run = self._simulated(rate)
-            self.warnings += [f"response time: {note}" for note in run.warnings]
-            true = Figure.of(run, f"simulated: {run.jobs:,} jobs")
+            rate = arrival_rate_for(threshold.value, arrival_rate, load)
+        figures["arrival_rate"] = self.arrival_rate(arrival_rate, load)
+        ends = (rate / threshold.ends[1], rate / threshold.ends[0])
+        figures["load"] = Figure(rate / threshold.value, "λ / λ*", threshold.interval and ends)
+        figures |= self._by_formula(rate)
+        predicted = figures[PREDICTION]
+        if predicted.value < self.run_time * AT_THRESHOLD:
+            self.remarks.append(
+                f"the load is too low for the prediction: it is below the mean run time, "
+                f"{self.run_time:.4g}"
+            )
+        true, details = self._true(rate)
         spread = (true.ends[0] - predicted.ends[1], true.ends[1] - predicted.ends[0])
         difference = Figure(
             true.value - predicted.value, "true - predicted", spread if true.interval else None
         )
-        return figures | {"response_time": true, "bounded_term": difference} | extras
+        return figures | {"response_time": true, "bounded_term": difference} | details
+
+    def of_the_model(self) -> dict[str, Figure]:
+        """The figures that do not depend on the load."""
+        return self.saturated | self._by_formula(None)
+
+    @cached_property
+    def run_time(self) -> float:
+        """The mean, at the highest speed that the servers have; 0 if that is not known."""
+        workload = workload_of(self.model)
+        if workload is None or not workload.policy.is_built_in:
+            return 0.0
+        cluster = workload.cluster
+        speed = max(pool.speed * mode.speed for pool in cluster.pools for mode in cluster.modes)
+        return float(mean_of(workload, self._derived, 0) / speed)
+
+    def _by_formula(self, rate: float | None) -> dict[str, Figure]:
+        """The derived quantities that need a rate, or else those that need none."""
+        figures = {}
+        for row in (QUANTITIES[name] for name in DERIVED if name not in self._refused):
+            if row.needs_arrival_rate != (rate is not None):
+                continue
+            try:
+                stated = self._derived.statement(row.name)
+            except (NotDefinedError, LimitError) as refusal:
+                self._refused.add(row.name)
+                self.remarks += [str(refusal).partition(";")[0]] * row.needs_arrival_rate
+                continue
+            parts = [self.saturated[name] for name in stated.needs]
+            value, *corners = (
+                self._derived.value(
+                    row.name, dict(zip(stated.needs, at, strict=True)).__getitem__, rate
+                )
+                for at in [[part.value for part in parts], *product(*(part.ends for part in parts))]
+            )
+            interval = (min(corners), max(corners)) if any(p.interval for p in parts) else None
+            if stated.formula != 0:
+                figures[row.name] = Figure(value, row.method, interval)
+        return figures
+
+    def _true(self, rate: float) -> tuple[Figure, dict[str, Figure]]:
+        """The mean response time, and what else its method gives."""
+        if not self.queue:
+            run = self._simulated(rate)
+            self.warnings += [f"response time: {note}" for note in run.warnings]
+            return Figure.of(run, f"simulated: {run.jobs:,} jobs"), simulated_details(
+                run, self.model
+            )
+        exact, method = self.queue.at(rate), "solved: quasi-birth-death process"
+        keys = ("waiting_time", "waiting_probability", "number_in_system", "utilization")
+        details = {key: Figure(getattr(exact, key), method) for key in keys}
+        means = [Figure(mean, method) for mean in exact.response_time_by_class]
+        return Figure(exact.response_time, method), details | by_class(self.model, means)
 
     def bounded_term(self) -> dict[str, Figure]:
         if not self.queue:
@@ -146,9 +221,11 @@ class Assessor:
         goal = f"the highest with a true response time of at most {target:g}"
         if self.queue:
             return Figure(self.queue.highest_arrival_rate(target), f"solved: {goal}")
-        threshold = self.saturated[0].value
+        threshold = self.threshold.value
         # One seed for every load makes the estimate a smooth function that can be searched.
-        run_at = cache(lambda load: self._simulated(load * threshold))
+        # A process runs on while its queue is empty, so it cannot be simulated at almost no load.
+        least = 0.0 if isinstance(self.model, Workload) else 0.01
+        run_at = cache(lambda load: self._simulated(max(load, least) * threshold))
 
         def search(end: int | None) -> float:
             def time(load: float) -> float:
@@ -172,4 +249,4 @@ class Assessor:
         )
 
     def _simulated(self, rate: float) -> Simulation:
-        return run_open(self.model, rate, self.jobs, self.seed)  # type: ignore[arg-type]
+        return run_open(self.model, rate, self.jobs, self.seed)

@@ -4,6 +4,7 @@ The formulas are evaluated as they stand, in plain fractions, at seeded random p
 runs the elimination that made them.
 """
 
+import math
 import random
 from collections import defaultdict
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ import mpmath
 import sympy
 from flint import fmpq
 
+from symmsj.chains.build import own_rate
 from symmsj.chains.graph import Graph
 from symmsj.derivation import Derivation
 from symmsj.errors import FormulaTooLargeError, InvalidInputError, shown
@@ -78,7 +80,10 @@ def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult
     True
     """
     if not isinstance(derivation, Derivation):
-        raise InvalidInputError(f"{shown(derivation)} is not a derivation; pass derive(model)")
+        raise InvalidInputError(
+            f"{shown(derivation)} is not the derivation of a chain; pass derive(model), "
+            "with numbers for the servers and the needs"
+        )
     result = _check(derivation, points, seed)
     # What people read can be in another form than the attributes, and must hold as well.
     if (form := derivation._readable.form) != derivation.form:
@@ -95,7 +100,7 @@ def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult
 def _check(derivation: Derivation, points: int, seed: int) -> CheckResult:
     process, generator = derivation.process, random.Random(to_whole_number(seed, "the seed", 0))
     count = to_whole_number(points, "points") if process.symbols else 1
-    formulas = {q: getattr(derivation, q) for q in HEADLINE}
+    formulas = {q: getattr(derivation, q) for q in (*HEADLINE, "burstiness")}
     for quantity in PER_STATE:
         # What is too large to print is not a formula to check; its exact values will serve.
         with suppress(FormulaTooLargeError):
@@ -116,7 +121,12 @@ def _check(derivation: Derivation, points: int, seed: int) -> CheckResult:
             unwritten = {q: derivation.evaluate(q, point) for q in PER_STATE if q not in formulas}
             exact = {q: [*map(evaluate, _listed(q, v))] for q, v in (formulas | unwritten).items()}
             weights = [*map(evaluate, process.graph.weights)]
-            outcomes = _substituted(derivation, exact, weights, evaluate(ARRIVAL_RATE))
+            rate = evaluate(own_rate(process) or ARRIVAL_RATE)
+            outcomes = _substituted(derivation, exact, weights, rate)
+            if (workload := process.workload) and workload.arrivals:
+                outcomes["B is that of the float solver"] = math.isclose(
+                    exact["burstiness"][0], floats.burstiness, rel_tol=1e-9, abs_tol=1e-12
+                )
             failed |= {name: None for name, holds in outcomes.items() if not holds}
             with mpmath.workdps(_DIGITS):
                 found = {q: _listed(q, getattr(floats, q)) for q in SOLVED}
@@ -173,7 +183,7 @@ def _substituted(
         "Δ(Y) = 0": mean_delta(stationary) == 0,
         "Δ(Y_d) is the mean of Δ": mean_delta(values["departure"]) == delta_departure,
         "the prediction": values["predicted_response_time"][0] * (threshold - arrival_rate)
-        == 1 + delta_departure,
+        == 1 + delta_departure + values["burstiness"][0] * arrival_rate,
     }
     for y, state in enumerate(states):
         outcomes[f"balance at {state}"] = inflow[y] == outflow[y]

@@ -11,7 +11,6 @@ from symmsj.chains.build import Model
 from symmsj.errors import InvalidInputError, SymmsjWarning, check_choice
 from symmsj.export.plots import Points, draw_against_load, draw_delta, prepared
 from symmsj.model.expressions import Value, to_list, to_positive_float
-from symmsj.model.workload import Workload
 from symmsj.numeric.saturated import solve_numeric
 from symmsj.progress import progress
 
@@ -28,18 +27,21 @@ def plot(
     jobs: int | None = None,
     seed: int | None = None,
     axes: Any = None,
+    against: str = "load",
 ) -> Any:
     """Draw one model, or several by name, and return the matplotlib figure.
 
-    "response" is the predicted and the true mean response time against load, "error" is their
-    relative difference, and "delta" is Δ by state. `simulate` adds simulated points with their 95%
-    intervals; they are also drawn wherever the exact method does not fit.
+    "response" is the predicted, the approximate and the true mean response time, "error" is the
+    relative error of the first two, and "delta" is Δ by state. `simulate` adds simulated points
+    with their 95% intervals; they are also drawn wherever the exact method does not fit.
+    `against="arrival_rate"` compares models whose λ* differ.
 
-    >>> from symmsj import JobClass
+    >>> from symmsj import JobClass, Workload
     >>> plot(Workload(2, [JobClass(1, 1, "Exp(1)")]), loads=[0.5, 0.9]).axes[0].get_yscale()
     'log'
     """
     check_choice("kind of plot", kind, KINDS)
+    check_choice("axis", against, ("load", "arrival_rate"))
     named = dict(models) if isinstance(models, Mapping) else {"": models}
     if not named or (kind == "delta" and len(named) > 1):
         raise InvalidInputError(f"{len(named)} models cannot be drawn as {kind}; give one")
@@ -55,7 +57,7 @@ def plot(
     if not len(grid):
         raise InvalidInputError("loads is empty; give one or more")
     series = {name: _points(m, list(grid), simulate, jobs, seed) for name, m in named.items()}
-    draw_against_load(axes, kind, series, grid[0])
+    draw_against_load(axes, kind, series, against)
     return axes.figure
 
 
@@ -65,7 +67,7 @@ def _points(
     assessor = Assessor(model, "auto", jobs, seed)
     tasks = [(assessor, load) for load in loads] if assessor.queue else []
     exact_count = len(tasks)
-    if not assessor.queue or (simulate and isinstance(model, Workload)):
+    if not assessor.queue or simulate:
         assessor = Assessor(model, "simulate", jobs, seed) if assessor.queue else assessor
         places = np.linspace(0, len(loads) - 1, _SIMULATED_POINTS).round().astype(int)
         tasks += [(assessor, loads[i]) for i in dict.fromkeys(places)]

@@ -25,8 +25,10 @@ from symmsj.errors import (
 )
 from symmsj.model.expressions import Value, to_expression, to_list
 from symmsj.model.names import canonical_name
+from symmsj.model.policies import Policy, to_policy
 from symmsj.model.workload import Workload
 from symmsj.progress import progress
+from symmsj.quantities import DERIVED
 from symmsj.simulation.runs import to_seed
 
 Row = dict[str, Any]
@@ -41,6 +43,8 @@ _RESULTS = (
     "bounded_term",
 )
 _REMARKS = ("method", "warning", "error")
+# These follow the remarks, so that no column of an earlier release moves.
+_LATER_RESULTS = tuple(name for name in DERIVED if name not in _RESULTS)
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ def sweep(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Sweep:
-    """Solve a model on a grid of parameters, "servers", and "load" or "arrival_rate".
+    """Solve a model on a grid of parameters, "servers", "policy", and "load" or "arrival_rate".
 
     Each point is solved exactly if it fits and simulated if not; `method` can force "exact" or
     "simulate". A seed gives the same numbers with any executor.
@@ -104,19 +108,18 @@ def sweep(
                 except Exception as error:  # A lost worker costs its own points and no others.
                     reason = str(error) if isinstance(error, SymmsjError) else repr(error)
                     found = {"error": " ".join(reason.split())}
-                rows.append(
-                    found
-                    | {name: int(v) if v.is_Integer else float(v) for name, v in point.items()}
-                )
+                rows.append(found | {name: _plain(value) for name, value in point.items()})
                 advance(1)
     finally:
         for future in futures:
             future.cancel()
     present = {key for row in rows for key in row}
-    results = [
-        key for name in _RESULTS for key in (name, f"{name}_low", f"{name}_high") if key in present
-    ]
-    columns = dict.fromkeys([*axes, *results, *_REMARKS])
+    results, later = (
+        [key for name in names for key in (name, f"{name}_low", f"{name}_high") if key in present]
+        for names in (_RESULTS, _LATER_RESULTS)
+    )
+    # A parameter keeps its column, whatever its name.
+    columns = dict.fromkeys([*axes, *results, *_REMARKS, *later])
     return Sweep([{column: row.get(column) for column in columns} for row in rows])
 
 
@@ -124,10 +127,10 @@ def _axes(model: Model, vary: Mapping[str, Iterable[Value] | Value]) -> dict[str
     if not isinstance(vary, Mapping) or not vary:
         raise InvalidInputError('nothing to vary; give values by name, as in {"load": [0.5, 0.9]}')
     parameters = model.parameters
-    known = [*parameters.symbols, "load", "arrival_rate"] + ["servers"] * isinstance(
+    known = [*parameters.symbols, "load", "arrival_rate"] + ["servers", "policy"] * isinstance(
         model, Workload
     )
-    axes = {}
+    axes: dict[str, list[Any]] = {}
     for key, values in vary.items():
         name = "arrival_rate" if canonical_name(str(key)) == "lambda" else canonical_name(str(key))
         if name not in known:
@@ -141,9 +144,12 @@ def _axes(model: Model, vary: Mapping[str, Iterable[Value] | Value]) -> dict[str
         with located(name):
             is_single = isinstance(values, str) or not isinstance(values, Iterable)
             items = [values] if is_single else to_list(values, "it")
-            axes[name] = [to_expression(value) for value in items]
-            if not items or not all(value.is_Rational for value in axes[name]):
-                raise InvalidInputError("give one or more numbers")
+            is_policy = name == "policy" and name not in parameters.symbols
+            axes[name] = [(to_policy if is_policy else to_expression)(value) for value in items]
+            if not items or not (is_policy or all(value.is_Rational for value in axes[name])):
+                raise InvalidInputError(
+                    f"give one or more {'policies' if is_policy else 'numbers'}"
+                )
     if {"load", "arrival_rate"} <= axes.keys():
         raise InvalidInputError("give either an arrival rate or a load, and not both")
     if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
@@ -158,10 +164,11 @@ def _axes(model: Model, vary: Mapping[str, Iterable[Value] | Value]) -> dict[str
 def _solve_point(model: Any, point: Row, method: str, jobs: int | None, seed: int) -> Row:
     values = dict(point)
     arrival_rate, load = values.pop("arrival_rate", None), values.pop("load", None)
-    if "servers" in values:
-        model = model.replace(servers=values.pop("servers"))
+    changes = [k for k, v in values.items() if k == "servers" or isinstance(v, Policy)]
+    if changes:
+        model = model.replace(**{key: values.pop(key) for key in changes})
     assessor = Assessor(model.subs(values), method, jobs, seed)
-    figures = assessor.figures()
+    figures = assessor.of_the_model()
     row: Row = {}
     try:
         figures = assessor.figures(arrival_rate, load)
@@ -173,10 +180,22 @@ def _solve_point(model: Any, point: Row, method: str, jobs: int | None, seed: in
         if figure.interval:
             row[f"{name}_low"], row[f"{name}_high"] = figure.interval
     is_simulated = any(figure.interval for figure in figures.values())
+    route = assessor.threshold.method.removeprefix("solved: ")
+    family = f"; λ* by the {route}" if route.startswith("family") else ""
     return row | {
-        "method": "simulated" if is_simulated else "exact",
+        "method": ("simulated" if is_simulated else "exact") + family,
         "warning": "; ".join(assessor.warnings) or None,
     }
+
+
+def _plain(value: Any) -> int | float | str:
+    return (
+        str(value)
+        if isinstance(value, Policy)
+        else int(value)
+        if value.is_Integer
+        else float(value)
+    )
 
 
 def _cell(value: object) -> object:

@@ -1,13 +1,15 @@
 """Choose the builder for a workload, and refuse a chain that is too large before building it."""
 
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
+import sympy
 
 from symmsj import limits
 from symmsj.chains.explore import SIMULATE, Dynamics, OpenGraph, open_graph, saturated_graph
 from symmsj.chains.fcfs import FcfsDynamics, count_states
-from symmsj.chains.graph import Graph
+from symmsj.chains.graph import Graph, edge_table
 from symmsj.chains.lumping import lump
 from symmsj.chains.process import ServiceProcess
 from symmsj.chains.window import WindowDynamics
@@ -38,6 +40,30 @@ def saturated_system(workload: Workload, *, full: bool = False) -> ServiceProces
         raise LimitError(f"the full saturated system of {window} jobs is too large; {remedy}")
     graph, nodes = saturated_graph(dynamics, remedy)
     return _checked(workload, graph, dynamics, nodes)
+
+
+def workload_of(model: Model) -> Workload | None:
+    return model.workload if isinstance(model, ServiceProcess) else model
+
+
+def own_rate(model: Model) -> sympy.Expr | None:
+    """The sum of the classes' arrival rates, if they were given."""
+    workload = workload_of(model)
+    return workload.arrival_rate if workload else None
+
+
+def busy_process(workload: Workload) -> ServiceProcess:
+    """The saturated system, ticking once a time unit for each server in use.
+
+    The ticks are its completions, so its λ* is the mean number of those servers.
+    """
+    dynamics = WindowDynamics(workload)
+    graph, nodes = saturated_graph(dynamics, SIMULATE)
+    in_use = [sympy.S(dynamics.usage(node)[1]) for node in nodes]
+    ticks = [(y, y, dynamics.weights.number(count), 1) for y, count in enumerate(in_use) if count]
+    edges = np.vstack([graph.edges * [1, 1, 1, 0], edge_table(ticks)])
+    graph, kept = lump(replace(graph, edges=edges), workload.parameters)
+    return _checked(workload, graph, dynamics, [nodes[state] for state in kept])
 
 
 def check_model(model: object) -> None:

@@ -56,6 +56,8 @@ def _with_derivation(
     try:
         return use(derivation)
     except sm.FormulaTooLargeError as error:
+        if derivation.form != "fraction":
+            raise
         note(f"note: {str(error).partition(';')[0]}, so the same formulas follow as steps")
         return use(sm.derive(derivation.process, "steps"))
 
@@ -112,6 +114,8 @@ def derive(
         raise click.UsageError("--sensitivity prints text or a LaTeX fragment.")
 
     def write(derivation: "sm.Derivation") -> str:
+        if sensitivity and not isinstance(derivation, sm.Derivation):
+            raise click.UsageError("--sensitivity needs numbers for the servers and the needs.")
         if sensitivity:
             slopes = (
                 derivation.sensitivity(q, sensitivity, against)

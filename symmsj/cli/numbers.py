@@ -14,12 +14,11 @@ from symmsj.cli.options import (
     model_options,
     note,
     output_option,
-    processes,
     rate_options,
     seed_option,
     uninterrupted,
-    workers_option,
 )
+from symmsj.cli.workers import executor_for, worker_options
 from symmsj.errors import InvalidInputError, located
 
 _method_option = click.option(
@@ -49,6 +48,11 @@ def _print_figures(figures: Any, warnings: Any, output_format: str) -> None:
     help="Find the highest arrival rate whose mean response time is at most T.",
 )
 @click.option(
+    "--fewest-servers",
+    is_flag=True,
+    help="With --target and a rate, find the least k that meets it.",
+)
+@click.option(
     "--bounded-term", is_flag=True, help="Also give its range over all loads, and its limit at λ*."
 )
 @_method_option
@@ -60,24 +64,37 @@ def evaluate(
     load: Any,
     arrival_rate: Any,
     target: Any,
+    fewest_servers: bool,
     bounded_term: bool,
     method: str,
     jobs: Any,
     seed: int,
     output_format: str,
 ) -> None:
-    """Give λ*, Δ(Y_d), and the predicted and true response time."""
+    """Give λ*, Δ(Y_d), the waste, and the predicted, approximate and true response time."""
     from symmsj.analysis.assessment import Assessor
+    from symmsj.analysis.sizing import least_size
+    from symmsj.chains.build import own_rate
 
+    size = {}
+    if fewest_servers:
+        rate = arrival_rate or own_rate(model)
+        if target is None or rate is None or load:
+            raise click.UsageError(
+                "--fewest-servers needs --target and --arrival-rate, and no --load."
+            )
+        size["servers"] = least_size(model, rate, target, method, jobs, seed)
+        model, target = model.replace(servers=size["servers"].value), None
     if target is not None and (load or arrival_rate):
         raise click.UsageError(
-            "--target finds the arrival rate, so drop --load and --arrival-rate."
+            "--target finds the arrival rate, so drop --load and --arrival-rate, "
+            "or add --fewest-servers."
         )
     assessor = Assessor(model, method, jobs, seed)
     figures = assessor.figures(arrival_rate, load) if target is None else assessor.at_target(target)
     _print_figures(
-        figures | (assessor.bounded_term() if bounded_term else {}),
-        assessor.warnings,
+        size | figures | (assessor.bounded_term() if bounded_term else {}),
+        [*assessor.warnings, *assessor.remarks],
         output_format,
     )
 
@@ -90,7 +107,7 @@ def evaluate(
 @click.option(
     "--replications", type=int, default=1, metavar="N", help="Independent runs of that many jobs."
 )
-@workers_option
+@worker_options
 @seed_option
 @format_option("text", "json")
 def simulate(
@@ -101,26 +118,30 @@ def simulate(
     jobs: Any,
     replications: int,
     workers: int,
+    scheduler: str | None,
     seed: int,
     output_format: str,
 ) -> None:
     """Estimate the mean response time by simulation."""
-    from symmsj.analysis.assessment import Assessor, saturated_figures
+    from symmsj.analysis.assessment import Assessor, saturated_figures, simulated_details
+    from symmsj.chains.build import own_rate
     from symmsj.export.number_table import Figure
     from symmsj.simulation.runs import run_open, run_saturated
 
-    if [load is not None, arrival_rate is not None, saturated].count(True) != 1:
+    given = [load is not None, arrival_rate is not None, saturated].count(True)
+    if given > 1 or (not given and own_rate(model) is None):
         raise click.UsageError("Give one of --load, --arrival-rate and --saturated.")
-    with processes(workers) as executor:
+    with executor_for(workers, scheduler) as executor:
         if saturated:
             estimates = run_saturated(model, jobs, seed, replications, executor)
             _print_figures(saturated_figures(estimates), estimates.warnings, output_format)
             return
         assessor = Assessor(model, "simulate", jobs, seed)
-        figures = {} if load is None else {"threshold": assessor.saturated[0]}
+        figures = {} if load is None else {"threshold": assessor.threshold}
         figures["arrival_rate"] = assessor.arrival_rate(arrival_rate, load)
         run = run_open(model, figures["arrival_rate"].value, jobs, seed, replications, executor)
     figures["response_time"] = Figure.of(run, f"simulated: {run.jobs:,} jobs")
+    figures |= simulated_details(run, model)
     _print_figures(figures, [*assessor.warnings, *run.warnings], output_format)
 
 
@@ -130,12 +151,12 @@ def simulate(
     "--vary",
     multiple=True,
     metavar="NAME=VALUES",
-    help="A parameter, servers, load or arrival_rate. Repeat it for a grid.",
+    help="A parameter, servers, policy, load or arrival_rate. Repeat it for a grid.",
 )
 @rate_options
 @_method_option
 @jobs_option
-@workers_option
+@worker_options
 @seed_option
 @output_option
 def sweep(
@@ -146,10 +167,11 @@ def sweep(
     method: str,
     jobs: Any,
     workers: int,
+    scheduler: str | None,
     seed: int,
     output: str | None,
 ) -> None:
-    """Vary parameters, load or servers, and write CSV.
+    """Vary parameters, load, servers or the policy, and write CSV.
 
     VALUES is a list, 0.5,0.8,0.9, or FIRST:LAST:COUNT for even steps, or FIRST:LAST:COUNT:log.
     """
@@ -164,10 +186,13 @@ def sweep(
     if not vary and not load and not arrival_rate:
         raise click.UsageError("Give --vary, as in --vary load=0.1:0.9:9.")
     with located("--vary"):
-        grid = {name: parse_values(values) for name, values in assignments((*vary, *fixed)).items()}
+        grid: dict[str, Any] = {
+            name: values.split(",") if name == "policy" else parse_values(values)
+            for name, values in assignments((*vary, *fixed)).items()
+        }
     for name in grid.keys() & assignments(click.get_current_context().params["settings"]):
         raise click.UsageError(f"{name} is in both --set and --vary; keep one.")
-    with processes(workers) as executor:
+    with executor_for(workers, scheduler) as executor:
         table = sm.sweep(model, grid, method=method, jobs=jobs, seed=seed, executor=executor)
     emit(table.csv(), output)
     if warned := [row["warning"] for row in table.rows if row["warning"]]:
@@ -209,7 +234,7 @@ def plot(
     seed: int,
     output: str | None,
 ) -> None:
-    """Draw predicted, true and simulated response time."""
+    """Draw predicted, approximate, true and simulated response time."""
     from symmsj.export.plots import figure_format, save_figure
     from symmsj.files.ranges import parse_values
 
@@ -218,7 +243,15 @@ def plot(
     check_output(path)
     with located("--loads"):
         grid = None if loads is None else parse_values(loads)
-    figure = sm.plot(model, kind, loads=grid, simulate=simulated, jobs=jobs, seed=seed)
+    policies = click.get_current_context().params["policies"]
+    # Each policy has a λ* of its own, so equal loads would be unequal traffic.
+    models, against = model, "load"
+    if len(policies) > 1:
+        workloads = (model.replace(policy=policy) for policy in policies)
+        models, against = {str(w.policy): w for w in workloads}, "arrival_rate"
+    figure = sm.plot(
+        models, kind, loads=grid, simulate=simulated, jobs=jobs, seed=seed, against=against
+    )
     with uninterrupted():
         save_figure(figure, path)
     note(f"wrote {path}")

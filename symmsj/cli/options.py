@@ -3,9 +3,7 @@
 import functools
 import os
 import signal
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,10 +23,7 @@ seed_option = click.option(
 jobs_option = click.option(
     "--jobs",
     metavar="N",
-    help="Jobs to simulate, such as 1e8.  [default: 2e7 for plain FCFS, else 2e5]",
-)
-workers_option = click.option(
-    "--workers", type=click.IntRange(1, 256), default=1, metavar="N", help="Processes to use."
+    help="Jobs to simulate, such as 1e8.  By default, a few seconds' worth.",
 )
 
 
@@ -56,7 +51,7 @@ def model_options(command: Command) -> Command:
 
     @with_options(
         click.argument("file", required=False),
-        click.option("-k", "--servers", metavar="K", help="The number of servers."),
+        click.option("-k", "--servers", metavar="K", help="The number of servers, or a symbol."),
         click.option(
             "--class",
             "classes",
@@ -66,7 +61,11 @@ def model_options(command: Command) -> Command:
             help="A class of jobs, in place of FILE. Repeat it.",
         ),
         click.option(
-            "--policy", metavar="NAME", help="FCFS, FirstFit(n), MaxPacking(n) or ServerFilling."
+            "--policy",
+            "policies",
+            multiple=True,
+            metavar="NAME",
+            help="FCFS, FirstFit(n), MaxPacking(n) or ServerFilling. Repeat it in plot.",
         ),
         click.option(
             "--durations",
@@ -86,24 +85,26 @@ def model_options(command: Command) -> Command:
         file: str | None,
         servers: Any,
         classes: Any,
-        policy: str | None,
+        policies: tuple[str, ...],
         durations: str | None,
         settings: Any,
         **others: Any,
     ) -> Any:
         if bool(classes) == (file is not None):
             raise click.UsageError("Give either a FILE, or -k with --class.")
+        if servers is None and others.get("fewest_servers"):
+            servers = "servers"
         model = (
             _from_flags(servers, classes)
             if file is None
             else sm.load(file, servers, durations=durations)
         )
-        if policy is not None:
+        if policies:
             if not isinstance(model, sm.Workload):
                 raise InvalidInputError(
                     f"{file} is a service process, which has no policy; drop --policy"
                 )
-            model = model.replace(policy=policy)
+            model = model.replace(policy=policies[-1])
         with located("--set"):
             model = model.subs(assignments(settings))
         return command(model, **others)
@@ -177,29 +178,3 @@ def uninterrupted() -> Iterator[None]:
 
 def note(message: str) -> None:
     click.echo("symmsj: " + " ".join(message.splitlines()), err=True)
-
-
-@contextmanager
-def processes(workers: int) -> Iterator[Executor | None]:
-    if workers == 1:
-        yield None
-        return
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    with ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn"), _end_with_parent
-    ) as pool:
-        yield pool
-
-
-def _end_with_parent() -> None:
-    import multiprocessing
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    threading.Thread(target=watch, daemon=True).start()

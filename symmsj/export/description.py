@@ -4,12 +4,11 @@ from typing import Protocol
 
 import sympy
 
-from symmsj.chains.build import Model
+from symmsj.chains.build import Model, workload_of
 from symmsj.errors import counted
 from symmsj.model.cluster import Switches
 from symmsj.model.durations import Duration
 from symmsj.model.labels import class_labels
-from symmsj.model.workload import Workload
 
 
 class Voice(Protocol):
@@ -26,7 +25,7 @@ class Voice(Protocol):
 
 def describe(model: Model, voice: Voice) -> list[str]:
     """A heading, then one line for each class and option."""
-    workload = model if isinstance(model, Workload) else model.workload
+    workload = workload_of(model)
     if workload is None:
         return ["A single queue whose service rate follows a Markov chain"]
     policy = voice.name(str(workload.policy))
@@ -42,9 +41,11 @@ def describe(model: Model, voice: Voice) -> list[str]:
         name = f" ({voice.name(job_class.name)})" if job_class.name else ""
         each = " a task" if max(job_class.duration.tasks) > 1 else ""
         pools = f", in {' or '.join(map(voice.name, job_class.pools))}" if job_class.pools else ""
+        share = f"probability {voice.value(job_class.probability)}"
+        if workload.arrival_rate is not None:
+            share = f"arrival rate {voice.value(job_class.probability * workload.arrival_rate)}"
         lines.append(
-            f"class {label}{name}: need {_amount(job_class.need, voice)}{each}, probability "
-            f"{voice.value(job_class.probability)}, duration "
+            f"class {label}{name}: need {_amount(job_class.need, voice)}{each}, {share}, duration "
             f"{voice.duration(job_class.duration)}{pools}"
         )
     if workload.environment:
@@ -82,6 +83,8 @@ def _switches(kind: str, transitions: Switches, voice: Voice) -> list[str]:
 
 
 def _servers(amount: object, voice: Voice) -> str:
+    if isinstance(amount, sympy.Expr):
+        return f"{voice.value(amount)} servers"
     return counted(amount, "server") if isinstance(amount, int) else _amount(amount, voice)
 
 
@@ -95,4 +98,4 @@ def _amount(amount: object, voice: Voice) -> str:
             else f"{voice.name(key)} ({_amount(n, voice)})"
             for key, n in amount.items()
         )
-    return str(amount)
+    return voice.value(amount) if isinstance(amount, sympy.Expr) else str(amount)

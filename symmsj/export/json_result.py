@@ -14,13 +14,19 @@ from symmsj.model.expressions import ARRIVAL_RATE
 from symmsj.model.ordering import Ordering
 from symmsj.model.printer import PlainPrinter
 from symmsj.passages import needed_by
-from symmsj.quantities import PER_STATE, QUANTITIES, RESULTS
+from symmsj.quantities import DERIVED, PER_STATE, QUANTITIES, RESULTS
 from symmsj.symbolic.solution import Solution
 
 
 def result_json(solution: Solution, only: Iterable[str] = (), document: bool = False) -> str:
     model, parameters = solution.model, solution.parameters
-    parts = chosen_parts(solution, only, document)
+    only = list(only)
+    # Written out, a formula that is not rational holds λ* a dozen times, so it must be asked for.
+    parts = [
+        part
+        for part in chosen_parts(solution, only, document)
+        if only or part not in DERIVED or solution.statement(part).is_rational
+    ]
     # The longest are asked for first, so that a refusal comes before anything is written.
     solved = {part: solution.formulas(part) for part in reversed(parts) if part in RESULTS}
     definitions = needed_by(

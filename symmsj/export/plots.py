@@ -12,6 +12,7 @@ from symmsj.errors import InvalidInputError, LimitError, import_extra
 from symmsj.export.number_table import Figure
 from symmsj.files.writing import write_file
 from symmsj.numeric.saturated import NumericSolution
+from symmsj.quantities import PREDICTION
 
 # Without a date, the same figure is the same file.
 _METADATA: dict[str, dict[str, None]] = {
@@ -23,6 +24,7 @@ _METADATA: dict[str, dict[str, None]] = {
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "os^Dv<"
 _PREDICTED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.2}
+_APPROXIMATE: dict[str, Any] = {"linestyle": ":", "linewidth": 2.2}
 _EXACT: dict[str, Any] = {"linewidth": 1.4}
 _SIMULATED: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": "", "fillstyle": "none"}
 _MOST_BARS = 60
@@ -42,24 +44,29 @@ def prepared(axes: Any) -> Any:
 
 
 def draw_against_load(
-    axes: Any, kind: str, named: Mapping[str, tuple[Points, Points]], lowest_load: float
+    axes: Any, kind: str, named: Mapping[str, tuple[Points, Points]], against: str
 ) -> None:
     """Each model has its exact points, then its simulated ones."""
     styles: dict[str, Any] = {}
     for i, (name, (exact, simulated)) in enumerate(named.items()):
         colour, marker = _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)]
-        styles |= _draw_model(axes, kind, exact, simulated, colour, marker)
+        # Alone, the approximation gets a colour of its own, since it lies on the truth.
+        second = colour if len(named) > 1 else _COLOURS[1]
+        styles |= _draw_model(axes, kind, against, exact, simulated, (colour, second), marker)
         if name:
             key = {"color": colour, "marker": marker if simulated else "", "markersize": 4}
             axes.plot([], [], label=_literal(name), **key)
     for label, style in styles.items():
-        axes.plot([], [], color="0.3" if len(named) > 1 else _COLOURS[0], label=label, **style)
-    axes.set_xlabel(r"load $\lambda/\lambda^*$")
-    axes.set_xlim(0 if lowest_load < 0.2 else None, 1)
+        alone = _COLOURS[style is _APPROXIMATE]
+        axes.plot([], [], color="0.3" if len(named) > 1 else alone, label=label, **style)
+    is_load = against == "load"
+    lowest_load = min((exact or simulated)[0]["load"].value for exact, simulated in named.values())
+    axes.set_xlabel(r"load $\lambda/\lambda^*$" if is_load else r"arrival rate $\lambda$")
+    axes.set_xlim(0 if lowest_load < 0.2 else None, 1 if is_load else None)
     if kind == "response":
         axes.set(ylabel="mean response time", yscale="log")
     else:
-        axes.set_ylabel("(predicted − true) / true")
+        axes.set_ylabel("(formula − true) / true")
         axes.yaxis.set_major_formatter(
             import_extra("matplotlib.ticker", "plot").PercentFormatter(1)
         )
@@ -87,7 +94,13 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
 
 
 def _draw_model(
-    axes: Any, kind: str, exact: Points, simulated: Points, colour: str, marker: str
+    axes: Any,
+    kind: str,
+    against: str,
+    exact: Points,
+    simulated: Points,
+    colours: tuple[str, str],
+    marker: str,
 ) -> dict[str, Any]:
     """Draw one model, and return the line styles used, by meaning."""
 
@@ -95,28 +108,33 @@ def _draw_model(
         """Rows: the value, and the two ends of its interval."""
         return np.array([(point[name].value, *point[name].ends) for point in points]).T
 
-    def shown(points: Points) -> np.ndarray:
+    def shown(points: Points, formula: str = PREDICTION) -> np.ndarray:
         true = column(points, "response_time")
         if kind == "response":
             return true
-        return column(points, "predicted_response_time") / np.maximum(true[[0, 2, 1]], 1e-300) - 1
+        return column(points, formula) / np.maximum(true[[0, 2, 1]], 1e-300) - 1
 
-    styles = {}
+    styles, points, colour = {}, exact or simulated, colours[0]
+    places = column(points, against)[0]
     if kind == "response":
         styles["predicted (exact up to a bounded term)"] = _PREDICTED
-        loads = column(exact or simulated, "load")[0]
-        middle, low, high = column(exact or simulated, "predicted_response_time")
-        axes.plot(loads, middle, color=colour, **_PREDICTED)
+        middle, low, high = column(points, PREDICTION)
+        axes.plot(places, middle, color=colour, **_PREDICTED)
         if (low < high).any():
-            axes.fill_between(loads, low, high, color=colour, alpha=0.15, linewidth=0)
+            axes.fill_between(places, low, high, color=colour, alpha=0.15, linewidth=0)
     if exact:
-        styles["true" if kind == "response" else "from the exact solution"] = _EXACT
-        axes.plot(column(exact, "load")[0], shown(exact)[0], color=colour, **_EXACT)
+        styles["true" if kind == "response" else "predicted"] = _EXACT
+        axes.plot(places, shown(exact)[0], color=colour, **_EXACT)
     if simulated:
-        styles["simulated, with 95% interval"] = _SIMULATED
-        loads, (middle, low, high) = column(simulated, "load")[0], shown(simulated)
+        what = "simulated" if kind == "response" else "predicted, against simulation"
+        styles[f"{what}, with 95% interval"] = _SIMULATED
+        at, (middle, low, high) = column(simulated, against)[0], shown(simulated)
         bars = [middle - low, high - middle]
-        axes.errorbar(loads, middle, bars, color=colour, **_SIMULATED | {"marker": marker})
+        axes.errorbar(at, middle, bars, color=colour, **_SIMULATED | {"marker": marker})
+    if (name := "approximate_response_time") in points[0]:
+        styles["approximation"] = _APPROXIMATE
+        values = column(points, name) if kind == "response" else shown(points, name)
+        axes.plot(places, values[0], color=colours[1], **_APPROXIMATE)
     return styles
 
 

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field, replace
 import sympy
 
 from symmsj.chains import equations
+from symmsj.chains.build import own_rate
+from symmsj.derived.statement import NotDefinedError
+from symmsj.errors import LimitError
 from symmsj.model.expressions import ARRIVAL_RATE
 from symmsj.model.ordering import Ordering
 from symmsj.model.parameters import Parameters
@@ -23,13 +26,24 @@ from symmsj.passages import (
     spelling_of,
     symbol_of,
 )
-from symmsj.quantities import PER_STATE, QUANTITIES, RESULTS, SINGLE, SOLVED, quantity_named
+from symmsj.quantities import (
+    HEADLINE,
+    PER_STATE,
+    QUANTITIES,
+    RESULTS,
+    SINGLE,
+    SOLVED,
+    quantity_named,
+)
 from symmsj.symbolic.number_types.recorded import fresh_symbols
 from symmsj.symbolic.planned_chain import Direction
+from symmsj.symbolic.shorten import operations
 from symmsj.symbolic.solution import ChainSolution, Solution
 
 # Unless they are asked for, formulas for each state are left out past this many terms in all.
 _UNASKED_TERMS = 1_000
+# And so is a derived quantity that has a line of more operations than this.
+_UNASKED_OPERATIONS = 90
 # In characters: a factor that is worth a name, and a formula that is too long for a line.
 _SHORT, _LONG = 16, 120
 # The sum over states replaces the fraction for λ* if it is at most this share of its length.
@@ -51,6 +65,7 @@ class Presentation:
     """What follows the listings, and comes with words of its own."""
     notation: Notation = field(default_factory=dict)
     omitted: list[str] = field(default_factory=list)
+    title: str = "Mean response time in closed form"
 
     @property
     def definitions_title(self) -> str:
@@ -58,12 +73,15 @@ class Presentation:
 
     def symbol(self, quantity: str, *arguments: str | sympy.Expr) -> sympy.Symbol:
         symbol = symbol_of(quantity, *arguments)
-        self.notation[symbol] = spelling_of(quantity, *arguments)
+        spelling = spelling_of(quantity, *arguments)
+        is_taken = spelling.text in self.parameters.symbols
+        self.notation[symbol] = Spelling(f"{spelling.text}'") if is_taken else spelling
         return symbol
 
     def ordering(self) -> Ordering:
-        names = (name for name, _ in self.definitions)
-        unknowns = sorted(self.notation, key=lambda symbol: self.notation[symbol].text != "λ*")
+        rates = [symbol for symbol, (text, *_) in self.notation.items() if text in ("λ*", "λ")]
+        names = [*(name for name, _ in self.definitions), *rates]
+        unknowns = (symbol for symbol in self.notation if symbol not in rates)
         return Ordering(self.parameters.probability_names, names, unknowns)
 
     def define(self, definitions: Definitions, solved: Iterable[str]) -> None:
@@ -81,22 +99,38 @@ class Presentation:
 
 def chosen_parts(solution: Solution, only: Iterable[str], document: bool) -> list[str]:
     """The parts to print, in order. A derived quantity brings those that it is made of."""
-    parts = [quantity_named(part, solution.offered).name for part in only]
+    parts = [quantity_named(part, QUANTITIES).name for part in only]
+    for part in parts:
+        solution.check_offered(part)
     if not parts:
-        return list(solution.offered if document else solution.results)
+        everything = solution.offered if document else solution.results
+        return [part for part in everything if _is_worth_giving(part, solution)]
     for part in [part for part in parts if QUANTITIES[part].source == "derived"]:
-        parts += solution.statement(part).needs
+        stated = solution.statement(part)
+        parts += [name for name in SINGLE if any(f.has(symbol_of(name)) for f in stated.parts)]
     return [part for part in QUANTITIES if part in parts]
+
+
+def _is_worth_giving(part: str, solution: Solution) -> bool:
+    """Unasked, a derived quantity is left out if the model has none, or if it is simply 0."""
+    if QUANTITIES[part].source != "derived" or part in HEADLINE:
+        return True
+    try:
+        return solution.statement(part).formula != 0
+    except (NotDefinedError, LimitError):
+        return False
 
 
 def present(solution: Solution, only: Iterable[str] = (), document: bool = False) -> Presentation:
     only, states = list(only), solution.states
     shown = Presentation(solution.parameters, states)
     parts = chosen_parts(solution, only, document)
-    if working := solution.working([part for part in parts if part in SOLVED]):
+    has_threshold = "threshold" in parts
+    if working := solution.working([part for part in parts if part in SOLVED], document):
         shown.is_explained = True
         shown.passages += working.passages
         shown.notation |= working.notation
+        shown.title = working.title or shown.title
         # The passages state the equations once, for all states.
         unsaid = only or ["transitions"]
         parts = [
@@ -112,9 +146,11 @@ def present(solution: Solution, only: Iterable[str] = (), document: bool = False
     for quantity in ("stationary", "delta"):
         for state in states:
             shown.symbol(quantity, state)
+    if has_threshold and (rate := own_rate(solution.model)) is not None:
+        shown.passages.append(_stability(rate, solution))
     for part in parts:
         if QUANTITIES[part].source == "derived":
-            _add_statement(part, solution, shown)
+            _add_statement(part, solution, shown, is_asked=bool(only))
         elif part not in shown.omitted:
             assert isinstance(solution, ChainSolution)
             shown.listings[part] = _equations(part, solution, shown)
@@ -152,9 +188,31 @@ def _is_long(solution: Solution) -> bool:
     return len(solution.states) * max(map(solution.terms, PER_STATE)) > _UNASKED_TERMS
 
 
-def _add_statement(quantity: str, solution: Solution, shown: Presentation) -> None:
+def _stability(rate: sympy.Expr, solution: Solution) -> Passage:
+    """The condition on the classes' own arrival rates."""
+    inequalities = [(rate, THRESHOLD)]
+    if solution.form == "fraction" and rate.free_symbols:
+        load = rate / solution.formulas("threshold")[0]
+        inequalities += [(load, sympy.S.One)] * (operations(load) <= _UNASKED_OPERATIONS)
+    words = Words(
+        "The queue is stable exactly when"
+        + " either of these equivalent conditions holds:" * (len(inequalities) > 1)
+    )
+    return Passage("Stability condition", words, inequalities, relation="<")
+
+
+def _add_statement(quantity: str, solution: Solution, shown: Presentation, is_asked: bool) -> None:
     row, stated = QUANTITIES[quantity], solution.statement(quantity)
+    is_long = quantity not in HEADLINE and max(map(operations, stated.parts)) > _UNASKED_OPERATIONS
+    if is_long and not is_asked:
+        shown.omitted.append(quantity)
+        return
     passages = [replace(stated.passages[0], title=row.title), *stated.passages[1:]]
+    if stated.needs and not row.needs_arrival_rate and solution.form == "fraction":
+        (closed,) = solution.formulas(quantity)
+        if operations(closed) <= _UNASKED_OPERATIONS / 3 or closed.is_Rational:
+            equations = [*passages[-1].equations, (symbol_of(quantity), closed)]
+            passages[-1] = replace(passages[-1], equations=equations)
     if row.caveat:
         passages[-1] = replace(passages[-1], after=Words(row.caveat))
     shown.passages += passages

@@ -4,13 +4,15 @@ import csv
 import io
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator
 
 import sympy
 
-from symmsj.errors import InvalidInputError, located, shown
+from symmsj.errors import InvalidInputError, SymmsjWarning, located, shown
 from symmsj.files.numbers import NumberStyle
 from symmsj.files.reading import key_of
+from symmsj.model.cluster import to_amount, to_size
 from symmsj.model.conditions import checked
 from symmsj.model.durations import Duration, Exp, to_duration
 from symmsj.model.job_class import JobClass
@@ -40,6 +42,13 @@ _UNIT = (
     r"unitless|dimensionless|none|n/?a|rate|mean|[-–—#]*"
 )
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
+_TIME_UNITS = {
+    "milliseconds": "ms|msecs?|milliseconds?",
+    "seconds": "s|secs?|seconds?|hz",
+    "minutes": "m|mins?|minutes?",
+    "hours": "h|hrs?|hours?",
+    "days": "d|days?",
+}
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 # Programs write these for a missing number, and the parser would take them for symbols.
 _NO_VALUE = re.compile(r"|n/?a|null|none|[-+]?(nan|inf|infinity)", re.IGNORECASE)
@@ -91,12 +100,38 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
     classes = []
     for number, need, amount, duration, name in found:
         with located(f"line {number}"):
-            classes.append(JobClass(need, amount / total, duration, name))
+            # Beside a number of servers, a word in this column is a slip and no symbol.
+            size = (
+                need
+                if isinstance(to_size(servers or 1, "servers"), sympy.Expr)
+                else to_amount(need, "need")
+            )
+            classes.append(JobClass(size, amount / total, duration, name))
     if servers is None:
         raise InvalidInputError(
             "a class table does not say how many servers there are; give -k (servers=)"
         )
-    return Workload(servers, classes)
+    is_rate = share == "arrival rate" and _agree(header[columns[share]], header[columns[time]])
+    return Workload(servers, classes, arrival_rate=total if is_rate else None)
+
+
+def _agree(*headers: str) -> bool:
+    """Whether columns name no two units of time. Units are never converted."""
+    notes = (note.casefold() for header in headers for note in _BRACKETS.findall(header))
+    words = {word for note in notes for word in re.findall("[a-z]+", note)}
+    units = [
+        unit
+        for unit, pattern in _TIME_UNITS.items()
+        if any(re.fullmatch(pattern, w) for w in words)
+    ]
+    if len(units) > 1:
+        warnings.warn(
+            f"the table mixes {' and '.join(units)}, so its arrival rates give only the classes' "
+            "shares; write all in one unit to keep their total",
+            SymmsjWarning,
+            stacklevel=4,
+        )
+    return len(units) < 2
 
 
 def _holds_units(row: list[str], header: list[str]) -> bool:

@@ -7,15 +7,16 @@ from typing import Any, TypeVar
 
 import sympy
 
-from symmsj.chains.build import Model
+from symmsj.chains.build import Model, workload_of
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import InvalidInputError, located, shown, unknown_name
 from symmsj.files.numbers import NumberStyle
 from symmsj.files.reading import key_of
 from symmsj.model.arrivals import Arrivals
 from symmsj.model.cluster import Environment, Mode, Pool, Switches, check_distinct
+from symmsj.model.conditions import checked
 from symmsj.model.expressions import to_whole_number
-from symmsj.model.job_class import JobClass
+from symmsj.model.job_class import JobClass, with_shares
 from symmsj.model.ordering import Ordering
 from symmsj.model.policies import FCFS
 from symmsj.model.printer import PlainPrinter
@@ -38,7 +39,7 @@ KEYS = (
     "arrival_switch",
     "transition",
 )
-_NUMBER_KEYS = {"probability", "rate", "speed", "weight", *OPTIONAL_RATES}
+_NUMBER_KEYS = {"probability", "arrival_rate", "rate", "speed", "weight", *OPTIONAL_RATES}
 
 
 def to_model(data: Any, servers: int | None = None) -> Model:
@@ -72,8 +73,9 @@ class _Reader:
             raise InvalidInputError(
                 '"servers" is missing; add a line such as servers = 2 at the top'
             )
-        classes = self._each(
-            "class", self._job_class, ("need", "probability", "duration"), ("name", "pools")
+        optional = ("probability", "arrival_rate", "name", "pools")
+        classes, total = _shared(
+            self._each("class", self._job_class, ("need", "duration"), optional)
         )
         modes = self._each("mode", self._mode, ("name",), ("servers", "speed"))
         switches = self._each("switch", _row, ("from", "to", "rate"))
@@ -88,6 +90,7 @@ class _Reader:
             arrivals=Arrivals({str(n): w for n, w in weights}, bursts)
             if weights or bursts
             else None,
+            arrival_rate=total,
             **{key: top.get(key) for key in OPTIONAL_RATES},
         )
 
@@ -157,10 +160,31 @@ class _Reader:
     def _mode(self, table: dict[str, Any]) -> Mode:
         return Mode(**table | {"servers": self._respelled(table.get("servers"))})
 
-    def _job_class(self, table: dict[str, Any]) -> JobClass:
+    def _job_class(self, table: dict[str, Any]) -> tuple[JobClass, sympy.Expr | None]:
+        """The class, and its arrival rate if that stands in for its probability."""
+        if ("probability" in table) == ("arrival_rate" in table):
+            problem = "is given beside" if "probability" in table else "is missing, and so is"
+            raise InvalidInputError(f"'probability' {problem} 'arrival_rate'; give one of them")
+        rate = table.pop("arrival_rate", None)
+        rate = rate if rate is None else checked("arrival_rate", rate, "nonnegative")
         if isinstance(table["duration"], str):
             table["duration"] = self._style.duration(table["duration"])
-        return JobClass(**table | {"need": self._respelled(table["need"])})
+        table.setdefault("probability", 1)
+        return JobClass(**table | {"need": self._respelled(table["need"])}), rate
+
+
+def _shared(rated: list[tuple[JobClass, Any]]) -> tuple[list[JobClass], sympy.Expr | None]:
+    """The classes with their probabilities, and the total arrival rate if they give rates."""
+    with_rate, without = (
+        [str(number) for number, (_, rate) in enumerate(rated, 1) if (rate is None) == wanted]
+        for wanted in (False, True)
+    )
+    if with_rate and without:
+        raise InvalidInputError(
+            f"class {', '.join(with_rate)} has an arrival_rate, but class {', '.join(without)} a "
+            "probability; give every class the one or the other"
+        )
+    return with_shares(rated) if with_rate else ([job_class for job_class, _ in rated], None)
 
 
 def _check_version(data: Any) -> None:
@@ -189,8 +213,13 @@ def _strings(data: Any) -> Iterator[str]:
 
 def format_version(model: Model) -> int:
     """The oldest format that holds a model, so that older releases read all that they can."""
-    workload = model.workload if isinstance(model, ServiceProcess) else model
-    is_new = workload and (workload.arrivals or workload.shutdown_rate == sympy.oo)
+    workload = workload_of(model)
+    is_new = workload and (
+        workload.arrivals
+        or workload.arrival_rate is not None
+        or workload.shutdown_rate == sympy.oo
+        or not workload.is_sized
+    )
     return 2 if is_new else 1
 
 
@@ -226,6 +255,9 @@ def _workload_data(workload: Workload, show: Callable[[sympy.Expr], str]) -> dic
     def speed(expression: sympy.Expr) -> str | None:
         return None if expression == 1 else show(expression)
 
+    def size(amount: Any) -> Any:
+        return show(amount) if isinstance(amount, sympy.Expr) else amount
+
     def switches(transitions: Switches) -> list[dict[str, str]]:
         return [{"from": a, "to": b, "rate": show(rate)} for a, b, rate in transitions]
 
@@ -236,15 +268,16 @@ def _workload_data(workload: Workload, show: Callable[[sympy.Expr], str]) -> dic
             for p in workload.servers
         ]
     else:
-        data = {"servers": workload.servers} | data
+        data = {"servers": size(workload.servers)} | data
     data |= {
         key: show(vars(workload)[key]) for key in OPTIONAL_RATES if vars(workload)[key] is not None
     }
+    share = "probability" if workload.arrival_rate is None else "arrival_rate"
     data["class"] = [
         {
             "name": c.name,
-            "need": c.need,
-            "probability": show(c.probability),
+            "need": size(c.need),
+            share: show(c.probability * (workload.arrival_rate or 1)),
             "duration": c.duration.written(show),
             "pools": c.pools,
         }

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -10,7 +11,7 @@ import sympy
 from symmsj import limits
 from symmsj.errors import InvalidInputError, check_choice, located, shown
 from symmsj.model.conditions import checked
-from symmsj.model.expressions import Value, to_list, to_whole_number
+from symmsj.model.expressions import Value, to_expression, to_list, to_whole_number
 from symmsj.model.names import label
 
 Amount: TypeAlias = int | dict[str, int]
@@ -34,6 +35,14 @@ def to_amount(value: object, what: str, minimum: int = 1) -> Amount:
             f"{what} {shown(value)} holds nothing; give 1 or more of a resource"
         )
     return amounts
+
+
+def to_size(value: object, what: str) -> Amount | sympy.Expr:
+    """An amount, or a formula in symbols that stands for a number of servers."""
+    with suppress(InvalidInputError):
+        if not isinstance(value, Mapping) and (size := to_expression(value)).free_symbols:
+            return size
+    return to_amount(value, what)
 
 
 def check_distinct(what: str, names: Iterable[str]) -> None:

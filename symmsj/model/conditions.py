@@ -11,13 +11,18 @@ from symmsj.model.expressions import is_zero, to_expression
 
 SUM_TOLERANCE = sympy.Rational(1, 10**9)
 
-Kind = Literal["positive", "nonnegative", "probability"]
-_REQUIREMENT = {"positive": "positive", "nonnegative": "0 or more", "probability": "from 0 to 1"}
+Kind = Literal["positive", "nonnegative", "probability", "count"]
+_REQUIREMENT = {
+    "positive": "positive",
+    "nonnegative": "0 or more",
+    "probability": "from 0 to 1",
+    "count": "a whole number, 1 or more",
+}
 
 
 @dataclass(frozen=True)
 class Condition:
-    """The range in which one rate or probability must lie."""
+    """The range in which one rate, probability or count must lie."""
 
     what: str
     expression: sympy.Expr
@@ -27,6 +32,8 @@ class Condition:
         """Whether a number is in range; for an array, element by element."""
         if self.kind == "probability":
             return (value >= 0) & (value <= 1)
+        if self.kind == "count":
+            return (value >= 1) & (value % 1 == 0)
         return value > 0 if self.kind == "positive" else value >= 0
 
     def check(self, value: sympy.Expr) -> None:

@@ -156,6 +156,7 @@ class Evaluator(Generic[Number]):
     ) -> None:
         self.values = dict(values)
         self.constant, self._others = constant, others
+        self.functions: Mapping[type, Callable[..., Number]] = {}
         self._known: dict[sympy.Expr, Number] = {}
 
     def __call__(self, expression: sympy.Expr) -> Number:
@@ -174,6 +175,8 @@ class Evaluator(Generic[Number]):
             if expression.exp < 0:
                 return self.constant(1, 1) / self(expression.base**-expression.exp)
             return _power(self(expression.base), int(expression.exp))
+        if expression.is_Function:
+            return self.functions[expression.func](*map(self, expression.args))
         combine = operator.add if expression.is_Add else operator.mul
         return reduce(combine, map(self, expression.args))
 

@@ -1,13 +1,13 @@
 """A class of jobs: what they need, how often they arrive and how long they run."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sympy
 
 from symmsj.errors import InvalidInputError, shown
-from symmsj.model.cluster import Amount, Change, to_amount
+from symmsj.model.cluster import Amount, Change, to_amount, to_size
 from symmsj.model.conditions import checked
 from symmsj.model.durations import Duration, to_duration
 from symmsj.model.expressions import Value, to_list
@@ -19,13 +19,14 @@ class JobClass:
     """Jobs of one kind.
 
     `need` is a number of servers, a dict by resource, or a list with one of those for each phase.
+    It may also be a symbol.
     `pools` restricts the class to the pools named, in order of preference.
 
     >>> JobClass(2, "1/3", "Exp(0.5)")
     JobClass(2, '1/3', 'Exp(1/2)')
     """
 
-    need: Amount | tuple[Amount, ...]
+    need: Amount | tuple[Amount, ...] | sympy.Expr
     probability: sympy.Expr
     duration: Duration
     name: str | None
@@ -49,7 +50,7 @@ class JobClass:
                     f"{len(duration.moves)} phases; give one for each phase"
                 )
         else:
-            need = to_amount(need, "need")
+            need = to_size(need, "need")
         if pools is not None:
             names = [pools] if isinstance(pools, str) else to_list(pools, "pools")
             pools = tuple(label(pool, "the pool name") for pool in names)
@@ -65,10 +66,20 @@ class JobClass:
         """What a job holds while it runs in a phase."""
         each = self.need[phase] if isinstance(self.need, tuple) else self.need
         tasks = self.duration.tasks[phase]
-        return each * tasks if isinstance(each, int) else {r: n * tasks for r, n in each.items()}
+        return {r: n * tasks for r, n in each.items()} if isinstance(each, dict) else each * tasks
+
+    @property
+    def has_fixed_need(self) -> bool:
+        """Whether it holds one number of servers in every phase."""
+        first, *rest = map(self.need_in, range(len(self.duration.moves)))
+        return not isinstance(first, dict) and all(need == first for need in rest)
 
     def map(self, change: Change) -> "JobClass":
-        return self.with_values(change(self.probability), self.duration.map(change))
+        mapped = self.with_values(change(self.probability), self.duration.map(change))
+        if not isinstance(self.need, sympy.Expr):
+            return mapped
+        need = change(self.need)
+        return JobClass(need, mapped.probability, mapped.duration, self.name, pools=self.pools)
 
     def with_values(self, probability: sympy.Expr, duration: Duration) -> "JobClass":
         if (probability, duration) == (self.probability, self.duration):
@@ -79,6 +90,20 @@ class JobClass:
         return hash((self.probability, self.duration))
 
     def __repr__(self) -> str:
-        parts = [repr(self.need), repr(str(self.probability)), repr(str(self.duration))]
+        parts = [
+            repr(str(self.need) if isinstance(self.need, sympy.Expr) else self.need),
+            repr(str(self.probability)),
+            repr(str(self.duration)),
+        ]
         parts += [f"{key}={vars(self)[key]!r}" for key in ("name", "pools") if vars(self)[key]]
         return f"JobClass({', '.join(parts)})"
+
+
+def with_shares(rated: Sequence[tuple[JobClass, sympy.Expr]]) -> tuple[list[JobClass], sympy.Expr]:
+    """Classes whose probabilities are their shares of the arrival rates, and the total rate."""
+    total = sympy.Add(*(rate for _, rate in rated))
+    if total == 0:
+        raise InvalidInputError("no class has a positive arrival rate; give one that has")
+    return [
+        job_class.with_values(rate / total, job_class.duration) for job_class, rate in rated
+    ], total

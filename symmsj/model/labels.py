@@ -8,6 +8,8 @@ from symmsj.model.workload import Workload
 
 def class_labels(workload: Workload) -> list[str]:
     """Each class by its need, with a letter where that is not enough."""
+    if not workload.is_sized:
+        return [str(number) for number in range(1, len(workload.classes) + 1)]
     if any(len(set(needs)) > 1 or len(needs[0]) > 1 for needs in workload.needs):
         return [_letters(i).upper() for i in range(len(workload.classes))]
     amounts = [needs[0][0] for needs in workload.needs]

@@ -1,11 +1,76 @@
-"""The operators that results use beside + - * /. Users' own expressions hold none of them."""
+"""The operators that results use beside + - * /. Users' own expressions hold none of them.
+
+Each is kept whole, so that it prints as it is written. `standard` turns them into sympy's own.
+"""
+
+from collections.abc import Callable
+from typing import Any
 
 import sympy
+
+BOUNDED = sympy.Symbol("O(1)")
+"""A term that stays bounded. It ends any sum."""
 
 
 class OverStates(sympy.Function):
     """The sum, over every state y, of a formula in y."""
 
 
-BOUNDED = sympy.Symbol("O(1)")
-"""A term that stays bounded. It ends any sum."""
+class Mean(sympy.Function):
+    """An expected value."""
+
+
+class ErlangC(sympy.Function):
+    """The chance of waiting in M/M/c at a load, for any real c."""
+
+
+class Quotient(sympy.Function):
+    """The floor of one whole number over another."""
+
+    @classmethod
+    def eval(cls, top: sympy.Expr, bottom: sympy.Expr) -> sympy.Expr | None:
+        if bottom == 1:
+            return top
+        return sympy.floor(top / bottom) if (top / bottom).is_Rational else None
+
+
+class Larger(sympy.Function):
+    @classmethod
+    def eval(cls, left: sympy.Expr, right: sympy.Expr) -> sympy.Expr | None:
+        return max(left, right) if left.is_Rational and right.is_Rational else None
+
+
+class Exceeds(sympy.Function):
+    """1 if the first is greater than the second, and else 0."""
+
+    @classmethod
+    def eval(cls, left: sympy.Expr, right: sympy.Expr) -> sympy.Expr | None:
+        return sympy.S(int(bool(left - right > 0))) if (left - right).is_Rational else None
+
+
+def exceeds(left: sympy.Expr, right: sympy.Expr) -> sympy.Expr:
+    """`Exceeds` of two counts, settled if it is for all values of 1 or more."""
+    difference = sympy.S(left - right)
+    at_least_one = {s: 1 + sympy.Dummy(nonnegative=True) for s in difference.free_symbols}
+    verdict = difference.xreplace(at_least_one).is_positive
+    return Exceeds(left, right) if verdict is None else sympy.S(int(verdict))
+
+
+def _erlang_c(servers: sympy.Expr, load: sympy.Expr) -> sympy.Expr:
+    offered = servers * load
+    gamma = sympy.exp(offered) * sympy.uppergamma(servers + 1, offered, evaluate=False)
+    return offered**servers / (load * offered**servers + (1 - load) * gamma)
+
+
+_STANDARD: dict[type, Callable[..., Any]] = {
+    ErlangC: _erlang_c,
+    Quotient: lambda top, bottom: sympy.floor(top / bottom),
+    Larger: lambda left, right: sympy.Max(left, right, evaluate=False),
+    Exceeds: lambda left, right: sympy.Piecewise((1, left > right), (0, True)),
+}
+
+
+def standard(formula: sympy.Expr) -> sympy.Expr:
+    return formula.replace(
+        lambda part: part.func in _STANDARD, lambda part: _STANDARD[part.func](*part.args)
+    )

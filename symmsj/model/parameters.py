@@ -24,6 +24,13 @@ def shared_symbols(expressions: Iterable[sympy.Expr]) -> dict[str, sympy.Symbol]
     return {symbol.name: symbol for symbol in ordered}
 
 
+def no_value_for(names: list[str]) -> InvalidInputError:
+    return InvalidInputError(
+        f"no value for {', '.join(names)}; give each a number, with subs({names[0]}=...) or "
+        f"--set {names[0]}=..."
+    )
+
+
 class Parameters:
     """A model's symbols, with the ranges and the sums that their values must respect."""
 
@@ -182,7 +189,4 @@ class Parameters:
     def check_none_left(self) -> None:
         """Numeric methods need a number for everything."""
         if free := [name for name in self.symbols if name not in self.dependents]:
-            raise InvalidInputError(
-                f"no value for {', '.join(free)}; give each a number, with subs({free[0]}=0.5) or "
-                f"--set {free[0]}=0.5"
-            )
+            raise no_value_for(free)

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 
 import sympy
 
-from symmsj.model.operators import OverStates
+from symmsj.model.operators import ErlangC, Exceeds, Larger, Mean, OverStates, Quotient
 from symmsj.model.ordering import Ordering, Power, Term
+
+_OPERATORS = {ErlangC: "C({}, {})", Exceeds: "[{} > {}]", Larger: "max({}, {})", Mean: "E[{}]"}
 
 
 def as_decimal(number: sympy.Rational, digits: int) -> tuple[str, bool]:
@@ -73,7 +75,9 @@ class PlainPrinter:
         else:
             is_bare = not base.is_Add and (exponent == 1 or not base.is_Pow)
             text = self._operator(base) if is_bare else f"({self(base)})"
-        return text if exponent == 1 else f"{text}{self._power_sign}{exponent}"
+        if exponent == 1:
+            return text
+        return f"{f'({text})' if text.endswith('*') else text}{self._power_sign}{exponent}"
 
     def _operator(self, call: sympy.Expr) -> str:
         def index(expression: sympy.Expr) -> str:
@@ -87,7 +91,11 @@ class PlainPrinter:
         if isinstance(call, sympy.Sum):
             name, first, last = map(index, call.limits[0])
             return f"sum({self(call.function)} over {name} = {first}..{last})"
-        return f"{call.func.__name__}({', '.join(map(index, call.args))})"
+        if isinstance(call, Quotient):
+            top, bottom = (index(a) if a.is_Atom else f"({index(a)})" for a in call.args)
+            return f"floor({top}/{bottom})"
+        template = _OPERATORS.get(call.func, call.func.__name__ + "({})")
+        return template.format(*map(index, call.args))
 
 
 def _product(factors: list[str]) -> str:

@@ -19,13 +19,13 @@ from symmsj.model.cluster import (
     Vector,
     check_distinct,
     fits,
-    to_amount,
+    to_size,
 )
 from symmsj.model.conditions import Condition, Distribution, Kind, checked, normalized
 from symmsj.model.display import Displayable
 from symmsj.model.expressions import Value, is_infinite, substitute, to_list
-from symmsj.model.job_class import JobClass
-from symmsj.model.parameters import Parameters, shared_symbols
+from symmsj.model.job_class import JobClass, with_shares
+from symmsj.model.parameters import Parameters, no_value_for, shared_symbols
 from symmsj.model.policies import FCFS, Policy, to_policy
 
 OPTIONAL_RATES: dict[str, Kind] = {
@@ -40,15 +40,16 @@ _PROBABILITIES = "the class probabilities"
 class Workload(Displayable):
     """Classes of jobs, and the servers that they wait for.
 
-    `servers` is a number, a dict by resource, or a list of `Pool`. Arrivals are Poisson unless
-    `arrivals` makes them bursty. docs/models.md gives the rules for the other options.
+    `servers` is a number or a symbol, a dict by resource, or a list of `Pool`. Arrivals are
+    Poisson unless `arrivals` makes them bursty. docs/models.md gives the rules for the other
+    options.
 
     >>> w = Workload(2, [JobClass(1, "p_1", "Exp(mu_1)"), JobClass(2, "p_2", "Exp(mu_2)")])
     >>> w.subs(p_1="2/3", mu_1=1)
     Workload(2, [JobClass(1, '2/3', 'Exp(1)'), JobClass(2, '1/3', 'Exp(mu_2)')])
     """
 
-    servers: Amount | tuple[Pool, ...]
+    servers: Amount | tuple[Pool, ...] | sympy.Expr
     classes: tuple[JobClass, ...]
     policy: Policy
     environment: Environment | None
@@ -57,10 +58,12 @@ class Workload(Displayable):
     preemption_rate: sympy.Expr | None
     # A pickle from an earlier release lacks these, and finds the defaults on the class.
     arrivals: Arrivals | None = None
+    arrival_rate: sympy.Expr | None = None
+    """The rate to use where no other is given."""
 
     def __init__(
         self,
-        servers: int | Mapping[str, int] | Iterable[Pool],
+        servers: Value | Mapping[str, int] | Iterable[Pool],
         classes: Iterable[JobClass],
         policy: Policy | str = "FCFS",
         *,
@@ -69,6 +72,7 @@ class Workload(Displayable):
         shutdown_rate: Value | None = None,
         preemption_rate: Value | None = None,
         arrivals: Arrivals | None = None,
+        arrival_rate: Value | None = None,
     ) -> None:
         for key, value, kind in (
             ("environment", environment, Environment),
@@ -84,12 +88,38 @@ class Workload(Displayable):
             policy=to_policy(policy),
             environment=environment,
             arrivals=arrivals,
+            arrival_rate=None
+            if arrival_rate is None
+            else checked("arrival_rate", arrival_rate, "positive"),
         )
         symbols = shared_symbols(condition.expression for condition in self._conditions())
         vars(self).update(self._mapped(lambda expression: substitute(expression, symbols)))
         # Building these checks the rest, so that a bad workload is never held.
-        _ = self.cluster, self.needs, self.parameters
-        self._check_options()
+        _ = (self.cluster, self.needs) if self.is_sized else None, self.parameters
+        if self.is_sized:
+            self._check_options()
+
+    @classmethod
+    def from_rates(
+        cls, servers: Any, classes: Iterable[Iterable[Any]], *policy: Any, **options: Any
+    ) -> "Workload":
+        """A workload whose classes are (need, arrival rate, duration), and perhaps a name.
+
+        >>> w = Workload.from_rates(2, [(1, "lambda_1", "Exp(1)"), (2, "lambda_2", "Exp(1)")])
+        >>> w.arrival_rate, w.classes[0].probability
+        (lambda_1 + lambda_2, lambda_1/(lambda_1 + lambda_2))
+        """
+        rated = []
+        for number, given in enumerate(to_list(classes, "classes"), 1):
+            with located(f"class {number}"):
+                if len(parts := to_list(given, "it")) not in (3, 4):
+                    raise InvalidInputError(
+                        f"it is {shown(given)}; give (need, arrival rate, duration)"
+                    )
+                rate = checked("arrival rate", parts[1], "nonnegative")
+                rated.append((JobClass(parts[0], 1, *parts[2:]), rate))
+        shared, total = with_shares(rated)
+        return cls(servers, shared, *policy, arrival_rate=total, **options)
 
     def subs(self, values: Mapping[Any, Value] | None = None, /, **named: Value) -> "Workload":
         """A new workload with parameters replaced by numbers or expressions."""
@@ -132,8 +162,17 @@ class Workload(Displayable):
             distributions += [d.within(f"class {number}") for d in job_class.duration.distributions]
         return Parameters(self._conditions(), distributions)
 
+    @property
+    def is_sized(self) -> bool:
+        """Whether the servers and the needs are numbers, as any chain or simulation needs."""
+        sizes = [self.servers, *(job_class.need for job_class in self.classes)]
+        return not any(isinstance(size, sympy.Expr) for size in sizes)
+
     @cached_property
     def cluster(self) -> Cluster:
+        if not self.is_sized:
+            sizes = (c.expression for c in self.parameters.conditions if c.kind == "count")
+            raise no_value_for(list(shared_symbols(sizes)))
         return Cluster(self.servers, self.environment)
 
     @cached_property
@@ -150,11 +189,11 @@ class Workload(Displayable):
     def is_plain_fcfs(self) -> bool:
         """Whether this is the paper's main model: FCFS, one kind of server and fixed needs."""
         return (
-            isinstance(self.servers, int)
+            isinstance(self.servers, int | sympy.Expr)
             and self.policy == FCFS
             and self.environment is None
             and self.setup_rate is None
-            and all(len(set(needs)) == 1 for needs in self.needs)
+            and all(job_class.has_fixed_need for job_class in self.classes)
         )
 
     @cached_property
@@ -186,6 +225,10 @@ class Workload(Displayable):
         for number, job_class in enumerate(self.classes, 1):
             own = Condition("probability", job_class.probability, "probability")
             yield from (c.within(f"class {number}") for c in [own, *job_class.duration.conditions])
+        if not self.is_sized:
+            yield from self._size_conditions()
+        if self.arrival_rate is not None:
+            yield Condition("the arrival rate", self.arrival_rate, "positive")
         for pool in self.servers if isinstance(self.servers, tuple) else ():
             yield Condition(f"pool {pool.name}: speed", pool.speed, "positive")
         for name, value in self.policy.parameters.items():
@@ -200,6 +243,16 @@ class Workload(Displayable):
         for key, kind in OPTIONAL_RATES.items():
             if vars(self)[key] not in (None, sympy.oo):
                 yield Condition(key, vars(self)[key], kind)
+
+    def _size_conditions(self) -> Iterator[Condition]:
+        if isinstance(self.servers, sympy.Expr):
+            yield Condition("the number of servers", self.servers, "count")
+        for number, job_class in enumerate(self.classes, 1):
+            if isinstance(need := job_class.need_in(0), sympy.Expr):
+                yield Condition(f"class {number}: need", need, "count")
+            if isinstance(need, int | sympy.Expr) and isinstance(self.servers, int | sympy.Expr):
+                spare = sympy.S(self.servers - need)
+                yield Condition(f"class {number}: servers minus need", spare, "nonnegative")
 
     def _check_options(self) -> None:
         cluster = self.cluster
@@ -238,8 +291,8 @@ class Workload(Displayable):
             )
         for key in ("environment", "arrivals"):
             arguments[key] = arguments[key] and arguments[key].map(change)
-        for key in OPTIONAL_RATES:
-            if arguments[key] is not None:
+        for key in (*OPTIONAL_RATES, "servers", "arrival_rate"):
+            if isinstance(arguments[key], sympy.Expr):
                 arguments[key] = change(arguments[key])
         return arguments
 
@@ -248,6 +301,7 @@ class Workload(Displayable):
 
     def __repr__(self) -> str:
         servers = list(self.servers) if isinstance(self.servers, tuple) else self.servers
+        servers = str(servers) if isinstance(servers, sympy.Expr) else servers
         parts = [repr(servers), repr(list(self.classes))]
         if self.policy != FCFS:
             parts.append(f"policy={str(self.policy)!r}")
@@ -255,7 +309,9 @@ class Workload(Displayable):
             f"{k}={getattr(self, k)!r}" for k in ("environment", "arrivals") if getattr(self, k)
         ]
         parts += [
-            f"{k}={str(vars(self)[k])!r}" for k in OPTIONAL_RATES if vars(self)[k] is not None
+            f"{k}={str(getattr(self, k))!r}"
+            for k in (*OPTIONAL_RATES, "arrival_rate")
+            if getattr(self, k) is not None
         ]
         return f"Workload({', '.join(parts)})"
 
@@ -276,9 +332,9 @@ def _to_optional_rates(rates: dict[str, Value | None]) -> dict[str, sympy.Expr |
     return dict.fromkeys(rates) | exact
 
 
-def _to_servers(servers: object) -> Amount | tuple[Pool, ...]:
+def _to_servers(servers: object) -> Amount | tuple[Pool, ...] | sympy.Expr:
     if isinstance(servers, str | Mapping) or not isinstance(servers, Iterable):
-        return to_amount(servers, "servers")
+        return to_size(servers, "servers")
     pools = tuple(servers)
     if not pools or not all(isinstance(pool, Pool) for pool in pools):
         raise InvalidInputError(

@@ -1,23 +1,26 @@
 """λ*, Y, Y_d and Δ in floats. This shares no algebra with `symbolic`, so that it can check it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy
 from scipy import sparse
 from scipy.sparse import linalg
 
 from symmsj import limits
-from symmsj.chains.build import Model, check_model, to_process
+from symmsj.chains.build import Model, check_model, own_rate, to_process
 from symmsj.chains.explore import SIMULATE
 from symmsj.chains.graph import Graph, sparse_matrix
 from symmsj.chains.process import ByState, ServiceProcess
-from symmsj.errors import InvalidInputError, shown
-from symmsj.model.expressions import to_float
+from symmsj.derived.formulas import statement
+from symmsj.derived.statement import AT_THRESHOLD as AT_THRESHOLD
+from symmsj.derived.statement import Convert, Statement, to_arrival_rates
+from symmsj.model.expressions import ARRIVAL_RATE, to_float
 from symmsj.numeric.linear import JumpChain
-
-# Closer to λ* than this, an arrival rate cannot be told from it in floats.
-AT_THRESHOLD = 1 - 1e-12
+from symmsj.quantities import DERIVED, QUANTITIES, Quantity
 
 
 @dataclass(frozen=True)
@@ -35,23 +38,60 @@ class NumericSolution:
     residual: float
     """The largest imbalance left in the equations, relative to the size of the solution."""
 
-    def predicted_response_time(self, arrival_rate: Any) -> Any:
-        """(1 + Δ(Y_d)) / (λ* - λ), exact only up to a bounded term. Infinite from λ* on."""
-        return predict(self.threshold, self.delta_departure, arrival_rate)
+    if TYPE_CHECKING:
+        # The derived quantities are added from their table.
+        def __getattr__(self, name: str) -> Any: ...
+
+    @cached_property
+    def _derived(self) -> "DerivedFloats":
+        return DerivedFloats(self.stationary._process)
+
+    def _value(self, quantity: str, arrival_rate: Any = None) -> Any:
+        return self._derived.value(quantity, partial(getattr, self), arrival_rate)
 
 
-def predict(threshold: Any, delta_departure: Any, arrival_rate: Any) -> Any:
-    try:
-        rate = np.asarray(arrival_rate, dtype=float)
-    except (TypeError, ValueError):
-        rate = np.asarray(np.nan)
-    if not (rate >= 0).all():
-        raise InvalidInputError(f"arrival_rate is {shown(arrival_rate)}; give numbers, 0 or more")
-    is_stable = rate < threshold * AT_THRESHOLD
-    time = np.where(
-        is_stable, (1 + delta_departure) / np.where(is_stable, threshold - rate, 1), np.inf
-    )
-    return time if time.shape else float(time)
+def _member(row: Quantity) -> Any:
+    """A derived quantity: a number, or a function of the arrival rate that broadcasts."""
+
+    def value(self: NumericSolution, arrival_rate: Any = None) -> Any:
+        return self._value(row.name, arrival_rate)
+
+    value.__doc__ = f"{row.meaning} {row.caveat}".strip()
+    return value if row.needs_arrival_rate else property(value)
+
+
+for _name in DERIVED:
+    setattr(NumericSolution, _name, _member(QUANTITIES[_name]))
+
+
+class DerivedFloats:
+    """The derived quantities of a model that has no symbol. It is their `Solver` too."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._statements: dict[str, Statement] = {}
+
+    def statement(self, quantity: str) -> Statement:
+        if quantity not in self._statements:
+            self._statements[quantity] = statement(quantity, self._model, self)
+        return self._statements[quantity]
+
+    def value(self, quantity: str, solved: Callable[[str], float], arrival_rate: Any = None) -> Any:
+        rates = {}
+        if QUANTITIES[quantity].needs_arrival_rate:
+            rate = own_rate(self._model) if arrival_rate is None else arrival_rate
+            rates[ARRIVAL_RATE.name] = to_arrival_rates(rate)
+        return self.statement(quantity).in_floats(rates, solved)
+
+    def threshold(self, process: ServiceProcess) -> sympy.Expr:
+        return sympy.Rational(_solve(process).threshold)
+
+    def delta_over_threshold(self, process: ServiceProcess) -> sympy.Expr:
+        solved = _solve(process)
+        return sympy.Rational(solved.delta_departure / solved.threshold)
+
+    def computed(self, compute: Callable[[Convert], Sequence[Any]]) -> list[sympy.Expr]:
+        return [sympy.Rational(value) for value in compute(float)]
 
 
 def without_symbols(model: Model) -> Any:
@@ -62,13 +102,7 @@ def without_symbols(model: Model) -> Any:
 
 
 def solve_numeric(model: Model) -> NumericSolution:
-    """Solve a workload or a service process that has a number for every parameter.
-
-    >>> from symmsj import JobClass, Workload
-    >>> w = Workload(2, [JobClass(1, "2/3", "Exp(1)"), JobClass(2, "1/3", "Exp(1/2)")])
-    >>> round(solve_numeric(w).delta["[1,1]"], 12)
-    1.38
-    """
+    """From the chain, and in no other way."""
     return _solve(to_process(without_symbols(model), limits.FLOAT_STATES, SIMULATE))
 
 

@@ -83,7 +83,7 @@ class SaturatedSimulation:
 
 def simulate(
     workload: Workload | Process,
-    arrival_rate: Value,
+    arrival_rate: Value | None = None,
     jobs: int | None = None,
     seed: int | None = None,
     *,
@@ -100,6 +100,11 @@ def simulate(
     >>> run.interval[0] < 2 < run.interval[1]
     True
     """
+    if arrival_rate is None and isinstance(workload, Workload):
+        workload.parameters.check_none_left()
+        arrival_rate = workload.arrival_rate
+    if arrival_rate is None:
+        raise InvalidInputError("no arrival rate is given; give one, as in simulate(w, 0.5)")
     result = run_open(workload, arrival_rate, jobs, seed, replications, executor)
     _warn(result.warnings)
     return result

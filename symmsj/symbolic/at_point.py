@@ -12,7 +12,7 @@ import flint
 import sympy
 from flint import arb, fmpq
 
-from symmsj.chains.build import saturated_system
+from symmsj.chains.build import Model, own_rate, saturated_system
 from symmsj.errors import InvalidInputError, located, shown
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, rational, substitute, to_expression
 from symmsj.model.names import ARRIVAL_RATE_NAMES, canonical_name
@@ -23,16 +23,18 @@ from symmsj.symbolic.planned_chain import Problem, Request
 _GUARD_BITS = (96, 1_200, 12_000)
 
 
-def split_arrival_rate(quantity: str, values: Mapping[Any, Any]) -> tuple[dict[Any, Any], Any]:
-    """The parameters, and apart from them the arrival rate, if the quantity needs one."""
+def split_arrival_rate(
+    quantity: str, values: Mapping[Any, Any], model: Model
+) -> tuple[dict[Any, Any], Any]:
+    """The parameters, and apart from them the arrival rate if one is needed and given."""
     keys = [key for key in values if canonical_name(str(key)) in ARRIVAL_RATE_NAMES]
     if len(keys) > 1:
         raise InvalidInputError("the arrival rate is given twice; keep arrival_rate")
     is_needed = QUANTITIES[quantity].needs_arrival_rate
-    if is_needed and not keys:
+    if is_needed and not keys and own_rate(model) is None:
         raise InvalidInputError("no value for arrival_rate; give one, as in arrival_rate=0.5")
     rest = {key: value for key, value in values.items() if key not in keys}
-    return rest, values[keys[0]] if is_needed else None
+    return rest, values[keys[0]] if is_needed and keys else None
 
 
 def to_arrival_rate(value: object) -> sympy.Rational:
@@ -48,9 +50,12 @@ class PointSolver:
 
     def __init__(self, problem: Problem, request: Request, values: Mapping[Any, object]) -> None:
         self._problem, self._request = problem, request
-        parameters, arrival_rate = split_arrival_rate(request.quantity, values)
+        parameters, arrival_rate = split_arrival_rate(request.quantity, values, problem.process)
         self._point = problem.parameters.bind(parameters)
         if request.row.needs_arrival_rate:
+            if arrival_rate is None:
+                own = own_rate(problem.process)
+                arrival_rate, self._request = substitute(own, self._point), request.following(own)
             self._point[ARRIVAL_RATE.name] = to_arrival_rate(arrival_rate)
         self._evaluate = Evaluator({n: fmpq(v.p, v.q) for n, v in self._point.items()}, fmpq)
         try:

@@ -15,6 +15,7 @@ import mpmath
 import numpy as np
 import sympy
 
+from symmsj.chains.build import own_rate
 from symmsj.chains.process import ByState
 from symmsj.errors import InvalidInputError, check_choice, located
 from symmsj.model.conditions import SUM_TOLERANCE
@@ -63,11 +64,13 @@ class NumericFunction:
     def __call__(self, /, *positional: Any, **values: Any) -> Any:
         if positional:
             raise InvalidInputError(f"give the values by name, as in f{self.__signature__}")
-        parameters, arrival_rate = split_arrival_rate(self._request.quantity, values)
+        parameters, arrival_rate = split_arrival_rate(
+            self._request.quantity, values, self._problem.process
+        )
         named = {self._problem.parameters.name_of(key): value for key, value in parameters.items()}
         if len(named) < len(parameters):
             raise InvalidInputError("a parameter is given twice; keep one spelling of it")
-        if self._request.row.needs_arrival_rate:
+        if arrival_rate is not None:
             named[ARRIVAL_RATE.name] = arrival_rate
         shape, columns = broadcast(named)
         is_per_state = self._request.row.per_state
@@ -78,7 +81,7 @@ class NumericFunction:
             width = max(
                 1, _FLOATS_IN_MEMORY // (self._problem.plan.steps + 8 * self._problem.graph.nodes)
             )
-            floats = {name: _as_floats(name, column) for name, column in columns.items()}
+            floats = {name: as_floats(name, column) for name, column in columns.items()}
             for start in range(0, count, width):
                 part = slice(start, start + width)
                 pending[part] = ~self._together(
@@ -107,6 +110,9 @@ class NumericFunction:
             for condition in parameters.conditions:
                 value = evaluate(condition.expression)
                 trusted &= condition.holds(value.value) & value.is_accurate()
+            if request.row.needs_arrival_rate and ARRIVAL_RATE.name not in columns:
+                own = own_rate(self._problem.process)
+                evaluate.values[ARRIVAL_RATE.name], request = evaluate(own), request.following(own)
             values, gap = self._problem.solve(request, evaluate)
             floor = (
                 _DELTA_FLOOR
@@ -114,7 +120,7 @@ class NumericFunction:
                 else 0
             )
             if gap is not None:
-                trusted &= (columns[ARRIVAL_RATE.name] >= 0) & (
+                trusted &= (evaluate(ARRIVAL_RATE).value >= 0) & (
                     (gap.value > 0) | (request.direction is None)
                 )
             for row, value in zip(results, values, strict=True):
@@ -125,7 +131,9 @@ class NumericFunction:
         return trusted
 
     def _alone(self, point: dict[str, Any]) -> list[Any]:
-        solver = PointSolver(self._problem, self._request, {n: _exact(v) for n, v in point.items()})
+        solver = PointSolver(
+            self._problem, self._request, {n: exact_argument(v) for n, v in point.items()}
+        )
         if self._modules == "numpy":
             return solver.rounded(53, _to_float, math.inf)
         return solver.rounded(
@@ -133,7 +141,7 @@ class NumericFunction:
         )
 
 
-def _as_floats(name: str, column: np.ndarray) -> np.ndarray:
+def as_floats(name: str, column: np.ndarray) -> np.ndarray:
     if column.dtype == np.float64 or column.dtype.kind in "iu":
         return column.astype(float)
     with located(name):
@@ -142,7 +150,7 @@ def _as_floats(name: str, column: np.ndarray) -> np.ndarray:
     return np.array([float(n) if isinstance(n, float | sympy.Rational) else np.nan for n in items])
 
 
-def _exact(value: Any) -> Any:
+def exact_argument(value: Any) -> Any:
     """An mpmath number stands for its exact binary value; its decimal would depend on mp.dps."""
     if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):
         return sympy.Rational(*map(int, mpmath.libmp.to_rational(value._mpf_)))

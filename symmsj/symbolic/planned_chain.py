@@ -7,7 +7,6 @@ from typing import Any
 import sympy
 
 from symmsj.chains.process import ServiceProcess
-from symmsj.derived.formulas import statement
 from symmsj.errors import InvalidInputError
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, is_zero, substitute
 from symmsj.model.names import ARRIVAL_RATE_NAMES, canonical_name
@@ -16,6 +15,7 @@ from symmsj.quantities import Quantity, quantity_named
 from symmsj.symbolic.elimination import Elimination
 from symmsj.symbolic.number_types.dual import Dual
 from symmsj.symbolic.plan import Plan, plan_elimination
+from symmsj.symbolic.small_chains import statement
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,13 @@ class Request:
     @property
     def row(self) -> Quantity:
         return quantity_named(self.quantity)
+
+    def following(self, rate: sympy.Expr | None) -> "Request":
+        """The same request where λ is a formula in the parameters, and so moves with them."""
+        if self.direction is None or rate is None:
+            return self
+        speeds = {ARRIVAL_RATE: self.direction.slope(rate)} | self.direction.speeds
+        return Request(self.quantity, Direction(self.direction.parameter, speeds))
 
 
 class Problem:

@@ -1,18 +1,25 @@
 """The formulas of one model, however they were found: from its chain, or by a family."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import sympy
 
-from symmsj.chains.build import Model
-from symmsj.derived.formulas import statement
-from symmsj.derived.statement import Statement
+from symmsj.chains.build import Model, own_rate, workload_of
+from symmsj.derived.statement import NotDefinedError, Statement
+from symmsj.errors import LimitError, check_choice
+from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, rational
+from symmsj.model.operators import standard
 from symmsj.passages import Definitions, Steps, Working, needed_by, symbol_of, written_out
-from symmsj.quantities import HEADLINE, QUANTITIES, RESULTS, SOLVED, quantity_named
-from symmsj.symbolic.at_point import PointSolver
+from symmsj.quantities import HEADLINE, QUANTITIES, RESULTS, SOLVED, Quantity, quantity_named
+from symmsj.symbolic.at_point import PointSolver, split_arrival_rate, to_arrival_rate
+from symmsj.symbolic.by_parts import by_parts, pointwise, rounded
 from symmsj.symbolic.over_arrays import NumericFunction
 from symmsj.symbolic.planned_chain import Direction, Problem, Request
+from symmsj.symbolic.small_chains import statement
 
 
 class Solution:
@@ -45,14 +52,26 @@ class Solution:
     def headline(self) -> list[str]:
         return [name for name in HEADLINE if name in self.offered]
 
-    def program(self) -> tuple[Steps, dict[str, sympy.Expr]]:
+    def program(self) -> Steps:
         """λ* and Δ(Y_d) for a computer to follow, after the steps that they need."""
-        results = {name: self.formulas(name)[0] for name in SOLVED if name in self.headline}
-        return list(needed_by(results.values(), self.definitions)), results
+        results = [(symbol_of(n), self.formulas(n)[0]) for n in SOLVED if n in self.headline]
+        return [*needed_by((formula for _, formula in results), self.definitions), *results]
 
-    def working(self, quantities: Collection[str]) -> Working | None:
+    def working(self, quantities: Collection[str], document: bool) -> Working | None:
         """None if the formulas speak for themselves."""
         return None
+
+    def row(self, quantity: str) -> Quantity:
+        row = quantity_named(quantity)
+        self.check_offered(quantity)
+        return row
+
+    def check_offered(self, quantity: str) -> None:
+        if quantity not in self.offered:
+            raise NotDefinedError(
+                f"this family has no formula for {quantity}, only for {', '.join(self.results)}; "
+                "use derive with a number of servers, or symmsj evaluate"
+            )
 
     def statement(self, quantity: str) -> Statement:
         if quantity not in self._statements:
@@ -61,24 +80,70 @@ class Solution:
 
     def formulas(self, quantity: str) -> list[sympy.Expr]:
         if quantity not in self._formulas:
-            is_derived = quantity_named(quantity, self.results).source == "derived"
+            is_derived = self.row(quantity).source == "derived"
             self._formulas[quantity] = (self._derive if is_derived else self._solve)(quantity)
         return self._formulas[quantity]
 
     def _derive(self, quantity: str) -> list[sympy.Expr]:
-        stated = self.statement(quantity)
-        solved = {symbol_of(name): self.formulas(name)[0] for name in stated.needs}
-        return [written_out(stated.formula, stated.definitions).xreplace(solved)]
+        needs, formula = self.statement(quantity).needs, self._stated(quantity)
+        solved = {symbol_of(name): self.formulas(name)[0] for name in needs}
+        # A special function would study a long argument for seconds, and learn nothing.
+        is_long = formula.has(sympy.Function) and any(f.free_symbols for f in solved.values())
+        with sympy.evaluate(not is_long):
+            return [formula.xreplace(solved)]
+
+    def _stated(self, quantity: str) -> sympy.Expr:
+        """A derived quantity in λ*, Δ(Y_d) and the parameters."""
+        stated, rate = self.statement(quantity), own_rate(self.model)
+        formula = standard(written_out(stated.formula, stated.definitions))
+        return formula if rate is None else formula.xreplace({ARRIVAL_RATE: rate})
 
     def _solve(self, quantity: str) -> list[sympy.Expr]:
         raise NotImplementedError
 
     def exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
-        """The values at a point."""
+        """The values at a point: fractions, or a float where the formula is not rational."""
+        row = self.row(quantity)
+        given, rate = split_arrival_rate(quantity, values, self.model)
+        if row.source != "derived":
+            return self._exact(quantity, given)
+        point = self.parameters.bind(given)
+        # The model at this point is sound even where a formula in its symbols would be 0/0.
+        model = (workload_of(self.model) or self.model).subs(point)
+        stated, solved = statement(quantity, model), cache(lambda name: self._exact(name, point)[0])
+        rates = {}
+        if row.needs_arrival_rate:
+            rates[ARRIVAL_RATE.name] = to_arrival_rate(own_rate(model) if rate is None else rate)
+            if rates[ARRIVAL_RATE.name] >= solved("threshold"):
+                return [sympy.oo]
+        if stated.is_rational:
+            value = stated.value(Evaluator(rates, sympy.Rational), solved)
+            return [rational(value.p, value.q)]
+        floats = {name: np.float64(rate) for name, rate in rates.items()}
+        return [sympy.Float(stated.in_floats(floats, lambda name: np.float64(solved(name))))]
+
+    def _exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
         raise NotImplementedError
 
     def function(self, quantity: str, modules: str) -> Callable[..., Any]:
         """The values over arrays."""
+        check_choice("module", modules, ("numpy", "mpmath"))
+        exact, stated = partial(self.exact, quantity), None
+        if self.row(quantity).source == "derived":
+            with suppress(LimitError):
+                stated = self.statement(quantity)
+        if function := self._function(quantity, modules, stated):
+            return function
+        if stated and modules == "numpy":
+            solved = {name: self.function(name, modules) for name in ("threshold", *stated.needs)}
+            return partial(by_parts, quantity, stated, self.model, solved, exact)
+        kind = float if modules == "numpy" else object
+        return partial(pointwise, partial(rounded, exact, modules), kind)
+
+    def _function(
+        self, quantity: str, modules: str, stated: Statement | None
+    ) -> Callable[..., Any] | None:
+        """A way of its own to compute a quantity, if it has one."""
         raise NotImplementedError
 
 
@@ -90,11 +155,18 @@ class ChainSolution(Solution):
         self.problem, self.process, self.effort = problem, problem.process, effort
         self.states = self.process.states
 
-    def exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
+    def __reduce__(self) -> tuple[Any, ...]:
+        # FLINT's objects do not pickle, so formulas are computed again when asked for.
+        return type(self), (self.problem, self.effort)
+
+    def _exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
         return PointSolver(self.problem, Request(quantity), values).fractions()
 
-    def function(self, quantity: str, modules: str) -> Callable[..., Any]:
-        return NumericFunction(self.problem, Request(quantity), modules)
+    def _function(
+        self, quantity: str, modules: str, stated: Statement | None
+    ) -> Callable[..., Any] | None:
+        is_rational = stated.is_rational if stated else quantity in SOLVED
+        return NumericFunction(self.problem, Request(quantity), modules) if is_rational else None
 
     def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
         raise NotImplementedError

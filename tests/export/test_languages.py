@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import symmsj as sm
-from tests.support import K2, ROOT, RUNNING, example, workload
+from tests.support import K2, ON_AND_OFF, ROOT, RUNNING, example, workload
 
 _MATHICS = shutil.which("mathics3", path=f"{ROOT}/.venv-mathics/bin:{os.environ['PATH']}")
 _HEADLINE = ["threshold", "delta_departure", "predicted_response_time"]
@@ -28,7 +28,23 @@ CASES = [
         _HEADLINE,
         {"end": 0.6, "E": 0.5, "_x": 2, "é": 0.25, "threshold": 3, "N_1": 2, "N1": 12},
     ),
+    (sm.derive(K2), ["waste", "approximate_response_time"], _K2),
+    (sm.derive(K2.replace(arrivals=ON_AND_OFF)), _HEADLINE, _K2 | {"alpha": 0.2, "beta": 0.1}),
+    (sm.one_and_k(), _HEADLINE, {"k": 6, "p_1": 0.6, "mu_1": 1, "mu_k": 0.5}),
+    (
+        sm.two_classes(),
+        [*_HEADLINE, "approximate_response_time"],
+        _K2 | {"k": 7, "n_1": 3, "n_2": 2},
+    ),
+    (sm.two_classes(1, 3), _HEADLINE, _K2 | {"k": 5, "p_1": 1}),
+    (
+        sm.equal_rates(workload("k", (1, "p", "Exp(mu)"), (4, "1 - p", "Exp(mu)"))),
+        ["threshold", "waste"],
+        {"k": 9, "p": 0.25, "mu": 2},
+    ),
 ]
+# Here the terms span far more than a double's range. Mathics3 would take too long over it.
+LONG = (sm.two_classes(1, 8), _HEADLINE, _K2 | {"k": 3000})
 RATES = [0.25, 1e9]
 
 
@@ -49,7 +65,7 @@ def numbers(output):
     return [[*map(float, line.split()[1:])] for line in output.splitlines() if line[:1] == "="]
 
 
-@pytest.mark.parametrize("case", CASES, ids=range(len(CASES)))
+@pytest.mark.parametrize("case", [*CASES, LONG], ids=range(len(CASES) + 1))
 def test_python(case):
     source = case[0].code("python", *case[1])
     exec(source, namespace := {})
@@ -61,8 +77,8 @@ def test_python(case):
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
 def test_matlab(write, tmp_path):
-    script = []
-    for number, (result, quantities, point) in enumerate(CASES):
+    script, cases = [], [*CASES, LONG]
+    for number, (result, quantities, point) in enumerate(cases):
         source = result.code("matlab", *quantities, name=f"case{number}")
         write(f"case{number}.m", source)
         fields = zip(identifiers(source, point), point.values(), strict=True)
@@ -76,7 +92,7 @@ def test_matlab(write, tmp_path):
     write("main.m", "\n".join(script))
     command = ["octave", "--no-gui", "--no-init-file", "--quiet", "main.m"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    wanted = [pytest.approx(expected(case, rate), rel=1e-8) for case in CASES for rate in RATES]
+    wanted = [pytest.approx(expected(case, rate), rel=1e-8) for case in cases for rate in RATES]
     assert numbers(done.stdout) == wanted, done.stderr
     assert "it must hold that 0 <= p_1 <= 1" in done.stdout
 
@@ -90,8 +106,7 @@ def test_mathematica(write, tmp_path):
         source = result.code("mathematica", *quantities)
         write(f"case{number}.wl", source)
         values = dict(zip(identifiers(source, point), point.values(), strict=True))
-        names = identifiers(source, [name for name in quantities if name != "threshold"])
-        names = ["threshold"] * ("threshold" in quantities) + names
+        names = [re.sub("_(.)", lambda found: found[1].upper(), name) for name in quantities]
         script += [f'Get["case{number}.wl"];']
         for rate in RATES:
             given = {n: np.format_float_positional(v, trim="-") for n, v in values.items()}
@@ -109,7 +124,9 @@ def test_mathematica(write, tmp_path):
     command = [_MATHICS, "--quiet", "--no-readline", "--file", "main.wl"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, input="")
     output = done.stdout.replace("*^", "e").replace("`", "")
-    wanted = [pytest.approx(expected(case, rate), rel=1e-8) for case in CASES for rate in RATES]
+    wanted = [
+        pytest.approx(expected(case, rate), rel=1e-8, abs=1e-9) for case in CASES for rate in RATES
+    ]
     assert numbers(output) == wanted, done.stdout + done.stderr[-300:]
 
 

@@ -90,6 +90,10 @@ def test_every_fragment_fits_a_column(style, tmp_path):
 def narrow_fragments():
     models = [*map(sm.load, sorted(EXAMPLES.glob("*.toml"))), symbolic(30, [3, 10])]
     fragments = [sm.derive(model).latex(columns=2) for model in [*models, *_AWKWARD_MODELS]]
+    one_rate = workload("k", *((need, f"p_{need}", "Exp(mu)") for need in (1, 2, 4)))
+    fragments += [
+        f.latex(columns=2) for f in (sm.one_and_k(), sm.two_classes(), sm.derive(one_rate))
+    ]
     return fragments + [sm.derive(example("k3"), f).latex(columns=2) for f in ("fraction", "steps")]
 
 
@@ -143,7 +147,7 @@ def test_the_document_follows_appendix_c2():
     titles = re.findall(r"\\subsection\*\{(\w+)", sm.derive(K2).latex(document=True))
     assert " ".join(titles) == (
         "Model States Transition Balance Named Time Stability Departure Recurrence Relative "
-        "Relative Mean"
+        "Relative Idle Mean Approximate"
     )
 
 
@@ -203,7 +207,7 @@ def test_notebooks_get_mathematics_or_a_summary():
     assert r"\mathrm{Exp}(\mu_{1})" in K2._repr_latex_()
     assert r"\mu_{\text{up},\text{down},0} &= \alpha" in example("breakdowns")._repr_latex_()
     assert r"\lambda^* &= \frac{2 \mu_{1} \mu_{2}}{D}" in sm.derive(K2)._repr_latex_()
-    assert r"\sum_{j=1}^{k-1}" in sm.one_and_k()._repr_latex_()
+    assert r"\sum_{j = 1}^{k - 1}" in sm.one_and_k()._repr_latex_()
     assert r"\partial" in sm.derive(K2).sensitivity("threshold", "p_1")._repr_latex_()
     assert r"h([1,2]) &= " in sm.derive(example("k3"))._repr_latex_()
     assert "57 states" in sm.derive(symbolic(8, [1, 2, 4, 8]))._repr_latex_()

@@ -9,8 +9,19 @@ from sympy.printing.mathematica import MCodePrinter
 
 from symmsj.errors import InvalidInputError, shown
 from symmsj.export.code.program import Output, Program, in_ascii
+from symmsj.model.expressions import ARRIVAL_RATE
+from symmsj.model.operators import ErlangC
 from symmsj.passages import Recurrence, Steps
 from symmsj.quantities import SINGLE
+
+_CALLS = {
+    "ErlangC": "erlangC[{}, {}]",
+    "Exceeds": "Boole[{} > {}]",
+    "Larger": "Max[{}, {}]",
+    "Quotient": "Floor[({})/({})]",
+}
+_ERLANG_C = """erlangC[c_, rho_] := 0 /; rho == 0;
+erlangC[c_, rho_] := 1/(rho + (1 - rho)*c*rho*Exp[c*rho]*ExpIntegralE[-c, c*rho]);"""
 
 
 class _Printer(MCodePrinter):
@@ -24,6 +35,8 @@ class _Printer(MCodePrinter):
     def _print_Function(self, call: sympy.Function) -> str:
         if isinstance(call, AppliedUndef):
             return f"{self._names[call.name]}[{self._print(call.args[0])}]"
+        if call.func.__name__ in _CALLS:
+            return _CALLS[call.func.__name__].format(*map(self, call.args))
         return super()._print_Function(call)
 
     def __call__(self, expression: sympy.Expr) -> str:
@@ -36,13 +49,17 @@ def source(program: Program) -> str:
             f"{shown(program.name)} cannot name a function; use letters and digits, starting with "
             "a small letter"
         )
-    names = program.identifiers(_identifier, [program.name, *map(_identifier, SINGLE)], "x")
+    names = program.identifiers(
+        _identifier, [program.name, "erlangC", *map(_identifier, SINGLE)], "x"
+    )
     show, parameters = _Printer(names), program.parameters
     outputs = [*program.outputs, *program.outputs_at_rate]
     notes = [*program.notes(), *program.renamings(names)]
     for name in [*(output.quantity for output in outputs), "arrival_rate"]:
         notes += [f"{name} is written {_identifier(name)}."] * (_identifier(name) != name)
     inferred = [(parameters.symbols[name], f) for name, f in parameters.dependents.items()]
+    if program.own_rate is not None and program.outputs_at_rate:
+        inferred.append((ARRIVAL_RATE, program.own_rate))
     lines = _assignments([*inferred, *program.steps], program, show)
     for output in outputs:
         lines += _result(output, program, show)
@@ -55,7 +72,7 @@ def source(program: Program) -> str:
     else:
         notes.append("Each is a formula in the parameters. Give those values with /. and rules.")
     comment = _comment("\n   ".join(line for note in notes for line in textwrap.wrap(note, 90)))
-    return "\n".join([comment, *lines]) + "\n"
+    return "\n".join([comment, *[_ERLANG_C] * program.uses(ErlangC), *lines]) + "\n"
 
 
 def _identifier(name: str) -> str:
@@ -88,7 +105,9 @@ def _assignments(steps: Steps, program: Program, show: _Printer) -> list[str]:
             continue
         if step[0] in program.meanings:
             lines.append(_comment(in_ascii(program.meanings[step[0]])))
-        lines.append(_assignment(show(step[0]), show(step[1])))
+        # Exact logarithms would pile up in a sequence, unevaluated.
+        formula = f"N[{show(step[1])}]" if step[0].is_Function else show(step[1])
+        lines.append(_assignment(show(step[0]), formula))
     return lines
 
 
@@ -105,13 +124,13 @@ def _result(output: Output, program: Program, show: _Printer) -> list[str]:
 def _function(program: Program, names: dict[str, str], statements: list[str]) -> list[str]:
     free = [names[name] for name in program.free]
     results = [_identifier(o.quantity) for o in [*program.outputs, *program.outputs_at_rate]]
-    rate = ["arrivalRate"] * bool(program.outputs_at_rate)
-    local = dict.fromkeys(n for n in [*names.values(), *results] if n not in (*free, "arrivalRate"))
+    rate = ["arrivalRate"] * (bool(program.outputs_at_rate) and program.own_rate is None)
+    local = dict.fromkeys(n for n in [*names.values(), *results] if n not in (*free, *rate))
     body = [
         f"{{{', '.join(local)}}},",
         *(f"{names[sequence]}[_] = 0;" for sequence in program.sequences),
         *statements,
         "<|" + ", ".join(f'"{name}" -> {name}' for name in results) + "|>",
     ]
-    head = ", ".join([*(f"{name}_" for name in free), *(f"{name}_: 0" for name in rate)])
+    head = ", ".join([*(f"{name}_" for name in free), *(f"{name}_" for name in rate)])
     return [f"{program.name}[{head}] := Module[", textwrap.indent("\n".join(body), "    "), "];"]

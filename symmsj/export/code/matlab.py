@@ -9,6 +9,7 @@ from sympy.printing.octave import OctaveCodePrinter
 
 from symmsj.errors import FormulaTooLargeError, InvalidInputError, shown
 from symmsj.export.code.program import Output, Program, in_ascii
+from symmsj.model.operators import ErlangC
 from symmsj.passages import Recurrence, Steps
 
 # The keywords of MATLAB and of Octave, and then the names that the function itself uses.
@@ -16,9 +17,25 @@ _KEYWORDS = """break case catch classdef continue do else elseif end end_try_cat
     end_unwind_protect endarguments endclassdef endenumeration endevents endfor endfunction endif
     endmethods endparfor endproperties endspmd endswitch endwhile for function global if otherwise
     parfor persistent return spmd switch try until unwind_protect unwind_protect_cleanup while"""
-_RESERVED = f"""{_KEYWORDS} parameters result shape place origin scalar_formulas value Inf abs all
-    assert double exp floor isfield log max numel size struct zeros"""
-_CHECKS = {"positive": "{0} > 0", "nonnegative": "{0} >= 0", "probability": "{0} >= 0 & {0} <= 1"}
+_RESERVED = f"""{_KEYWORDS} parameters result shape place origin scalar_formulas erlang_c value Inf
+    abs all assert double exp floor isfield log max numel size struct zeros"""
+_CHECKS = {
+    "positive": "{0} > 0",
+    "nonnegative": "{0} >= 0",
+    "probability": "{0} >= 0 & {0} <= 1",
+    "count": "{0} >= 1 & {0} == floor({0})",
+}
+_CALLS = {
+    "ErlangC": "erlang_c({}, {})",
+    "Exceeds": "({} > {})",
+    "Larger": "max({}, {})",
+    "Quotient": "floor(({})./({}))",
+}
+_ERLANG_C = [
+    "offered = c.*rho;",
+    "scale = exp(offered - c.*log(offered) + gammaln(c + 1));",
+    "value = 1./(rho + (1 - rho).*scale.*gammainc(offered, c + 1 + 0*offered, 'upper'));",
+]
 _LONGEST_NAME = 60
 
 
@@ -44,6 +61,8 @@ class _Printer(OctaveCodePrinter):
     def _print_Function(self, call: sympy.Function) -> str:
         if isinstance(call, AppliedUndef):
             return f"{self._names[call.name]}(origin + {self._print(call.args[0])})"
+        if call.func.__name__ in _CALLS:
+            return _CALLS[call.func.__name__].format(*map(self, call.args))
         return super()._print_Function(call)
 
     def __call__(self, expression: sympy.Expr) -> str:
@@ -90,11 +109,16 @@ def source(program: Program) -> str:
                 for output in later
             ),
         ]
+        if program.own_rate is not None:
+            default = f"parameters.arrival_rate = {show(program.own_rate)};"
+            lines += _block("if ~isfield(parameters, 'arrival_rate')", [default])
         lines += _block("if isfield(parameters, 'arrival_rate')", body)
     comments = [f"% {line}" for note in notes for line in textwrap.wrap(note, 90)]
     text = _block(f"function result = {program.name}(parameters)", [*comments, *lines])
     if program.loops:
         text += ["", *_scalar_function(program, names, show)]
+    if program.uses(ErlangC):
+        text += ["", *_block("function value = erlang_c(c, rho)", _ERLANG_C)]
     return "\n".join(text) + "\n"
 
 

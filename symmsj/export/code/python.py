@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from symmsj.errors import InvalidInputError, shown
 from symmsj.export.code.program import Output, Program
+from symmsj.model.operators import ErlangC
 from symmsj.model.ordering import Ordering, Term
 from symmsj.model.printer import PlainPrinter
 from symmsj.passages import Recurrence, Steps
@@ -28,8 +29,37 @@ _RESERVED_TEXT = (
     "ValueError ArithmeticError str float int sum abs max zip locals isinstance gap __debug__"
 )
 _RESERVED_IN_LOOPS = ("math", "collections", "range")
-_CHECKS = {"positive": "{} > 0", "nonnegative": "{} >= 0", "probability": "0 <= {} <= 1"}
-_CALLS = {"floor": "math.floor({})", "log": "math.log({})", "exp": "math.exp({})", "Max": "max({})"}
+_CHECKS = {
+    "positive": "{} > 0",
+    "nonnegative": "{} >= 0",
+    "probability": "0 <= {0} <= 1",
+    "count": "1 <= {0} == int({0})",
+}
+_CALLS = {
+    "ErlangC": "erlang_c({}, {})",
+    "Exceeds": "int({} > {})",
+    "Larger": "max({}, {})",
+    "Quotient": "(({}) // ({}))",
+    "exp": "math.exp({})",
+    "log": "math.log({})",
+}
+
+_ERLANG_C = """\
+def erlang_c(c, load):
+    import math
+
+    c, load = float(c), float(load)
+    exponent = c*load - c*math.log(c*load) + math.lgamma(c + 1) if load else math.inf
+    if exponent > 700:
+        return number(0)
+    # The whole gamma function, less the series of its lower part.
+    ratio, term = math.exp(exponent), c*load/(c + 1)
+    place = c + 1
+    while term > 1e-17*ratio:
+        ratio, place = ratio - term, place + 1
+        term *= c*load/place
+    return number(1/(load + (1 - load)*ratio))
+"""
 
 _IN_DECIMALS = """\
 point, digits, spread = [{point}], 0, 0
@@ -72,7 +102,7 @@ class _PythonPrinter(PlainPrinter):
             return f"{self._names[call.name]}[{self(call.args[0])}]"
         if call.is_Pow:
             return super()._operator(call)
-        return _CALLS[call.func.__name__].format(", ".join(map(self, call.args)))
+        return _CALLS[call.func.__name__].format(*map(self, call.args))
 
 
 def source(program: Program) -> str:
@@ -80,6 +110,7 @@ def source(program: Program) -> str:
         raise InvalidInputError(f"{shown(program.name)} cannot name a function; use letters and _")
     parameters = program.parameters
     reserved = {*keyword.kwlist, *_RESERVED_TEXT.split(), *_RESERVED_IN_LOOPS * bool(program.loops)}
+    reserved |= {"erlang_c"} if program.uses(ErlangC) else set()
     names = program.identifiers(str, reserved, "_")
     named = (left for left, _ in program.equations if left.is_Symbol)
     show = _PythonPrinter(Ordering(parameters.probability_names, named), names, "**")
@@ -99,8 +130,13 @@ def source(program: Program) -> str:
     notes = [*program.notes(), "Arguments are single numbers, and results are floats."]
     docstring = "\n".join([*notes, *program.renamings(names)]).replace("\\", "\\\\")
     lines = [f'"""{docstring}\n"""', imports, *_reading(program, names, show, exact), *formulas]
+    lines += [_ERLANG_C] * program.uses(ErlangC)
     lines += ["result = {}", *_results(program.outputs, show)]
     if later := program.outputs_at_rate:
+        if program.own_rate is not None:
+            lines.append(
+                f"arrival_rate = {show(program.own_rate)} if arrival_rate is None else arrival_rate"
+            )
         unstable = [output.quantity for output in later]
         lines += [
             _AT_RATE.format(names=unstable, digits=12 if program.loops else 35),

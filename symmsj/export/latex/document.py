@@ -6,6 +6,7 @@ from symmsj.errors import counted
 from symmsj.export.description import describe
 from symmsj.export.latex.diagram import state_diagram
 from symmsj.export.latex.fragment import Page, line_width, ragged
+from symmsj.export.latex.names import escape
 from symmsj.export.presentation import Presentation
 from symmsj.quantities import QUANTITIES, RESULTS
 
@@ -93,14 +94,16 @@ def document(shown: Presentation, model: Model, columns: int = 1) -> str:
                 # It floats, or a picture that does not fit would leave part of a page empty.
                 picture = f"\\begin{{figure}}[!htbp]\n{picture}\n\\end{{figure}}"
             body.append(f"\\ifdefined\\tikzpicture\n{picture}\n\\fi")
-    for passage in shown.passages:
-        body += [section(passage.title)] * bool(passage.title) + page.passage(passage)
+    body += page.passages(shown.passages, section)
+    if shown.omitted:
+        names = ", ".join(rf"\texttt{{{escape(name)}}}" for name in shown.omitted)
+        body += ["", rf"\medskip Left out for length: {names}."]
     tikz = (
         r"\IfFileExists{tikz.sty}{\usepackage{tikz}}{} % for the state diagram only"
         if diagram
         else ""
     )
-    return wrap_document("Mean response time in closed form", body, tikz, 1 + is_narrow)
+    return wrap_document(shown.title, body, tikz, 1 + is_narrow)
 
 
 def _about_states(process: ServiceProcess) -> str:

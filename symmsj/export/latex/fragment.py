@@ -1,6 +1,6 @@
 """A derivation's results as a LaTeX fragment, to paste into a manuscript that loads amsmath."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy
 
@@ -73,6 +73,18 @@ class Page(Typesetter):
             *self.prose(passage.after),
         ]
 
+    def passages(
+        self, passages: Sequence[Passage], heading: Callable[[str], str] | None
+    ) -> list[str]:
+        parts: list[str] = []
+        for passage, previous in zip(passages, [Passage(), *passages], strict=False):
+            if passage.title and heading:
+                parts.append(heading(passage.title))
+            elif previous.after or (previous.words and not previous.equations):
+                parts.append(r"\par\smallskip")
+            parts += self.passage(passage)
+        return parts
+
     def state_list(self) -> str:
         """The states in a sentence, with their numbers if those are used."""
         if not self.numbers_states:
@@ -115,7 +127,7 @@ def fragment(shown: Presentation, columns: int = 1) -> str:
         parts.append("Here " + " and ".join(map(page.sums_to_one, sums)) + ".")
     if page.numbers_states and (shown.is_explained or shown.listings.keys() - set(SINGLE)):
         parts.append(ragged(f"The states: {page.state_list()}."))
-    parts += [part for passage in shown.passages for part in page.passage(passage)]
+    parts += page.passages(shown.passages, None)
     if shown.omitted:
         parts.append(
             f"% Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."

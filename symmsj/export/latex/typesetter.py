@@ -11,6 +11,7 @@ from typing import NamedTuple
 import sympy
 
 from symmsj.export.latex.names import SCRIPT, Box, joined, mathematics, name_box
+from symmsj.model.operators import ErlangC, Exceeds, Larger, Mean, Quotient
 from symmsj.model.ordering import Ordering, Power, Term, is_summation
 from symmsj.model.printer import as_decimal
 from symmsj.passages import Equation
@@ -23,6 +24,8 @@ _MOST_COLUMNS, _COLUMN_GAP = 4, 14.0
 _LINES_PER_DISPLAY = 300
 # Parentheses around something of height 0, 1 and 2.
 _PARENTHESES = [("(", ")", 3.9), (r"\bigl(", r"\bigr)", 4.6), (r"\biggl(", r"\biggr)", 7.4)]
+
+_FUNCTIONS = {ErlangC: Box("C", 8), Larger: Box(r"\max", 21)}
 
 
 class Chunk(NamedTuple):
@@ -124,8 +127,18 @@ class Typesetter:
         if call.is_Pow:
             base = first if call.base.is_Symbol or call.base.is_Integer else _parenthesized(first)
             return joined(base, Box(f"^{{{rest[0].tex}}}", SCRIPT * rest[0].width))
+        if isinstance(call, Quotient):
+            top = _parenthesized(first) if call.args[0].is_Add else first
+            bottom = rest[0] if call.args[1].is_Atom else _parenthesized(rest[0])
+            return joined(Box(r"\lfloor ", 4.5), top, Box("/", 5), bottom, Box(r" \rfloor", 4.5))
+        if isinstance(call, Exceeds):
+            return joined(Box("[", 3), first, Box(" > ", _RELATION), rest[0], Box("]", 3))
+        if isinstance(call, Mean):
+            left, right = (r"\biggl[", r"\biggr]") if first.height == 2 else "[]"
+            return joined(Box(rf"\mathrm{{E}}{left}", 13), first, Box(right, 6))
         listed = joined(first, *(joined(Box(", ", 5), box) for box in rest))
-        return joined(name_box(call.func.__name__), _parenthesized(listed))
+        name = _FUNCTIONS.get(call.func) or name_box(call.func.__name__)
+        return joined(name, _parenthesized(listed))
 
     def _sigma(self, total: sympy.Expr) -> Box:
         if not isinstance(total, sympy.Sum):
@@ -153,7 +166,7 @@ class Typesetter:
         if term.bottom == 1 and not term.below:
             return self._product(term.top, term.above)
         top = self._product(term.top, term.above, is_bare=True)
-        if top.height == 2 and (term.above[-1][0].is_Add or is_summation(term.above[-1][0])):
+        if top.height == 2:
             # Fractions inside a numerator would shrink, so their sum stands beside the fraction.
             return joined(
                 self._term(term._replace(above=term.above[:-1])), self._power(term.above[-1])

@@ -8,7 +8,7 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import FormulaTooLargeError, InvalidInputError
-from symmsj.model.expressions import ARRIVAL_RATE
+from symmsj.model.expressions import ARRIVAL_RATE, Evaluator
 from symmsj.passages import Definitions, symbol_of, written_out
 from symmsj.progress import progress
 from symmsj.quantities import QUANTITIES
@@ -111,6 +111,15 @@ class FractionSolution(ChainSolution):
 
     def _solve(self, quantity: str) -> list[sympy.Expr]:
         return self._written(self._fractions(quantity))
+
+    def _derive(self, quantity: str) -> list[sympy.Expr]:
+        stated = self.statement(quantity)
+        if QUANTITIES[quantity].needs_arrival_rate or not stated.needs:
+            return super()._derive(quantity)
+        solved = {name: self._fractions(name)[0] for name in stated.needs}
+        with self._budget(quantity):
+            evaluate = Evaluator({}, self._field.constant, self._convert)
+            return self._written([stated.value(evaluate, solved.__getitem__)])
 
     def terms(self, quantity: str) -> int:
         like = "delta_departure" if quantity.startswith("delta") else "threshold"

@@ -141,7 +141,7 @@ class WorkedSolution(StepsSolution):
         states = self._chain.states if quantity in PER_STATE else [0]
         return [self._at(self._results[quantity], y).xreplace(self._shortened[1]) for y in states]
 
-    def working(self, quantities: Collection[str]) -> Working | None:
+    def working(self, quantities: Collection[str], document: bool) -> Working | None:
         if not quantities:
             return None
         narrator = Narrator(self._names, self._chain, self._rules, self._results)

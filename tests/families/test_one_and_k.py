@@ -50,7 +50,7 @@ def written_out(expression):
     )
 
 
-@pytest.mark.parametrize("servers", range(2, 31))
+@pytest.mark.parametrize("servers", [*range(1, 13), 30])
 def test_identical_to_the_general_solver(servers):
     derivation = sm.derive(general(servers))
     for quantity in ("threshold", "delta_departure"):

@@ -1,0 +1,1 @@
+"""Formulas that hold for any number of servers. One file for each family, with no chain."""

@@ -1,0 +1,28 @@
+"""Sums and products whose `doit` writes out their terms, and searches for no closed form.
+
+They keep sympy's class names, so that they print as sympy's do.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import sympy
+
+
+class Sum(sympy.Sum):
+    def doit(self, **hints: Any) -> sympy.Expr:
+        return _written_out(self, sympy.Add)
+
+
+class Product(sympy.Product):
+    def doit(self, **hints: Any) -> sympy.Expr:
+        return _written_out(self, sympy.Mul)
+
+
+@lru_cache(maxsize=4096)
+def _written_out(series: Any, combine: type) -> sympy.Expr:
+    ((index, first, last),) = series.limits
+    if not (last - first).is_Integer:
+        return series
+    terms = (series.function.xreplace({index: first + i}) for i in range(last - first + 1))
+    return combine(*(term.doit() for term in terms))

@@ -1,0 +1,75 @@
+"""A derived quantity as a function that broadcasts, from such functions for λ* and Δ(Y_d)."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+
+from symmsj.chains.build import Model, own_rate
+from symmsj.derived.statement import Statement, to_arrival_rates
+from symmsj.errors import InvalidInputError
+from symmsj.model.expressions import ARRIVAL_RATE, Evaluator
+from symmsj.progress import progress
+from symmsj.symbolic.at_point import split_arrival_rate
+from symmsj.symbolic.over_arrays import as_floats, broadcast, exact_argument
+
+Exact = Callable[[Mapping[Any, object]], list[sympy.Expr]]
+
+
+def pointwise(
+    solve: Callable[[dict[Any, Any]], Any], kind: type, /, *positional: Any, **values: Any
+) -> Any:
+    """Broadcast by taking one point at a time."""
+    if positional:
+        raise InvalidInputError("give the values by name, as in f(p_1=0.5)")
+    shape, columns = broadcast(values)
+    results: np.ndarray = np.empty(math.prod(shape), dtype=kind)
+    with progress("evaluating", len(results), "points") as advance:
+        for i in range(len(results)):
+            results[i] = solve({name: exact_argument(c[i]) for name, c in columns.items()})
+            advance(1)
+    return results.reshape(shape) if shape else results.item()
+
+
+def rounded(exact: Exact, modules: str, point: Mapping[Any, object]) -> Any:
+    (value,) = exact(point)
+    if modules == "numpy":
+        return float(value)
+    return mpmath.mpf(value.p) / value.q if value.is_Rational else mpmath.mpf(float(value))
+
+
+def by_parts(
+    quantity: str,
+    stated: Statement,
+    model: Model,
+    solved: Mapping[str, Callable[..., Any]],
+    exact: Exact,
+    /,
+    *positional: Any,
+    **values: Any,
+) -> Any:
+    given, rate = split_arrival_rate(quantity, values, model)
+    # These also refuse any point that is out of range.
+    parts = {name: function(*positional, **given) for name, function in solved.items()}
+    parameters = model.parameters
+    shape, columns = broadcast({parameters.name_of(key): value for key, value in given.items()})
+    known: Evaluator[Any] = Evaluator(
+        {name: as_floats(name, column).reshape(shape) for name, column in columns.items()},
+        lambda top, bottom: top / bottom,
+    )
+    point = {name: known(formula) for name, formula in parameters.completion(columns).items()}
+    if rate is not None:
+        rate_shape, rates = broadcast({"arrival_rate": rate})
+        floats = as_floats("arrival_rate", rates["arrival_rate"]).reshape(rate_shape)
+        point[ARRIVAL_RATE.name] = to_arrival_rates(floats)
+    elif any(part.has(ARRIVAL_RATE) for part in stated.parts):
+        point[ARRIVAL_RATE.name] = Evaluator(point, known.constant)(own_rate(model))
+    shape, columns = broadcast(given if rate is None else given | {"arrival_rate": rate})
+    results = np.array(np.broadcast_to(stated.in_floats(point, parts.__getitem__), shape)).ravel()
+    # On an edge of the range a part can be 0/0, where the model itself is sound.
+    for i in np.flatnonzero(np.isnan(results)):
+        results[i] = rounded(exact, "numpy", {name: c[i] for name, c in columns.items()})
+    return results.reshape(shape) if shape else results.item()
