@@ -68,7 +68,7 @@ def test_many_servers_of_one_class_need_one_state():
 @pytest.mark.parametrize("solve", [sm.derive, sm.solve_numeric, sm.OpenQueue, sm.saturated_system])
 def test_a_huge_chain_is_refused_unbuilt(solve):
     with pytest.raises(sm.LimitError, match=r"states, past the limit.*(floats|simulat)"):
-        solve(workload(2048, *((need, "1/20", "Exp(1)") for need in range(1, 21))))
+        solve(workload(2048, *((need, "1/20", sm.Exp(need)) for need in range(1, 21))))
 
 
 def test_a_large_full_system_is_refused():

@@ -6,6 +6,7 @@ import pytest
 
 import symmsj as sm
 from symmsj.numeric import linear
+from symmsj.numeric.saturated import solve_numeric
 from tests.support import K2, RUNNING, symbolic, workload
 
 
@@ -17,7 +18,7 @@ def method(request, monkeypatch):
 
 
 def test_running_example(method):
-    solved = sm.solve_numeric(RUNNING)
+    solved = solve_numeric(RUNNING)
     assert solved.method == method
     assert list(solved.departure.values()) == pytest.approx([4 / 9, 2 / 9, 1 / 3])
     assert list(solved.delta.values()) == pytest.approx([1.38, -0.27, -0.37])
@@ -42,7 +43,7 @@ def test_rates_twelve_orders_apart(seed, method):
         model = model.replace(
             environment=sm.Environment(modes, [("up", "slow", rate()), ("slow", "up", rate())])
         )
-    solved, exact = sm.solve_numeric(model), sm.derive(model)
+    solved, exact = solve_numeric(model), sm.derive(model)
     assert solved.threshold == pytest.approx(float(exact.evaluate("threshold")), rel=1e-10, abs=0)
     assert solved.delta_departure == pytest.approx(
         float(exact.evaluate("delta_departure")), rel=1e-9, abs=1e-9
@@ -71,7 +72,7 @@ def test_aggregation_alone_solves_stiff_chains(seed, monkeypatch):
         monkeypatch.setattr(linear, name, -1)
     monkeypatch.setattr(linear.JumpChain, "_by_sweeps", lambda _, left, transposed: (left, 1.0))
     process = sm.saturated_system(stiff_workload(seed))
-    solved, exact = sm.solve_numeric(process), sm.derive(process)
+    solved, exact = solve_numeric(process), sm.derive(process)
     assert solved.method == "GMRES"
     assert solved.threshold == pytest.approx(float(exact.evaluate("threshold")), rel=1e-10, abs=0)
     assert solved.delta_departure == pytest.approx(
@@ -82,24 +83,24 @@ def test_aggregation_alone_solves_stiff_chains(seed, monkeypatch):
 def test_a_stiff_chain_too_large_for_sweeps(monkeypatch):
     classes = [(1, 0.699999, "Exp(1000)"), (1, 1e-6, "Exp(1/1000)"), (1, 0.1, "Exp(1)")]
     process = sm.saturated_system(workload(24, *classes, (12, 0.2, "Exp(1)")))
-    direct = sm.solve_numeric(process)
+    direct = solve_numeric(process)
     for name in ("_CHEAP", "_BEARABLE"):
         monkeypatch.setattr(linear, name, -1)
-    iterative = sm.solve_numeric(process)
+    iterative = solve_numeric(process)
     assert (direct.method, iterative.method) == ("sparse LU", "GMRES")
     assert dict(iterative.stationary) == pytest.approx(dict(direct.stationary), abs=1e-11)
     assert dict(iterative.delta) == pytest.approx(dict(direct.delta), rel=1e-8, abs=1e-8)
     monkeypatch.setattr(linear.JumpChain, "_by_aggregation", lambda _, left, *rest: (left, 1.0))
     with pytest.raises(sm.ComputationError, match="gave up"):
-        sm.solve_numeric(process)
+        solve_numeric(process)
 
 
 def test_thousands_of_states_by_both_methods(monkeypatch):
     needs = [1, 2, 4, 8, 16, 32]
     model = workload(32, *((need, "1/6", sm.Exp(need)) for need in needs))
-    direct = sm.solve_numeric(model)
+    direct = solve_numeric(model)
     monkeypatch.setattr(linear, "_CHEAP", -1)
-    iterative = sm.solve_numeric(model)
+    iterative = solve_numeric(model)
     assert (direct.method, iterative.method) == ("sparse LU", "GMRES")
     assert dict(iterative.delta) == pytest.approx(dict(direct.delta), abs=1e-10)
     assert sum(direct.departure.values()) == pytest.approx(1)
@@ -109,12 +110,12 @@ def test_an_unconverged_answer_is_never_returned(monkeypatch):
     for name, value in {"_CHEAP": -1, "_RESTART": 1, "_MOST_RESTARTS": 4}.items():
         monkeypatch.setattr(linear, name, value)
     model = symbolic(30, [3, 10]).subs(p_3=0.5, mu_3=1, mu_10=1)
-    assert sm.solve_numeric(model).method == "sparse LU"
+    assert solve_numeric(model).method == "sparse LU"
     monkeypatch.setattr(linear, "_BEARABLE", -1)
     with pytest.raises(sm.ComputationError, match="gave up"):
-        sm.solve_numeric(model)
+        solve_numeric(model)
 
 
 def test_symbols_are_refused_by_name():
     with pytest.raises(sm.InvalidInputError, match="no value for mu_2"):
-        sm.solve_numeric(K2.subs(p_1=0.5, mu_1=1))
+        solve_numeric(K2.subs(p_1=0.5, mu_1=1))
