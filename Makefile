@@ -26,7 +26,7 @@ lint: $(VENV)/has-dev
 # Mathics3 pins its own sympy, so it gets an environment to itself. It imports packaging undeclared.
 mathics: $(VENV)/has-dev
 	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python .venv-mathics
-	$(BIN)/uv pip install -q --python .venv-mathics Mathics3 packaging
+	$(BIN)/uv pip install -q --python .venv-mathics --compile-bytecode Mathics3 packaging
 
 derivations: $(VENV)/has-package
 	$(BIN)/python derivations/regenerate.py
@@ -58,5 +58,5 @@ $(VENV)/has-dev: pyproject.toml | $(BIN)/pip
 
 $(VENV)-lowest/has-test: $(VENV)/has-dev
 	$(BIN)/uv venv -q --clear --python $(BIN)/python $(@D)
-	$(BIN)/uv pip install -q --python $(@D) --resolution lowest-direct -e ".[all,test]"
+	$(BIN)/uv pip install -q --python $(@D) --compile-bytecode --resolution lowest-direct -e ".[all,test]"
 	@touch $@

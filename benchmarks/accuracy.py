@@ -4,6 +4,7 @@ import math
 import random
 
 import numpy as np
+from timing import table
 
 import symmsj as sm
 
@@ -87,7 +88,8 @@ def worst_errors(model):
     return [abs(formula(rates) / true - 1).max() for formula in formulas]
 
 
-def rows():
+def accuracy():
+    rows = []
     for kind, (draw, count) in KINDS.items():
         generator, errors = random.Random(kind), []
         while len(errors) < count:
@@ -95,4 +97,14 @@ def rows():
             if len(sm.saturated_system(model).states) <= MOST_STATES:
                 errors.append(worst_errors(model))
         ours, papers = np.percentile(errors, [50, 90, 100], axis=0).T
-        yield [kind, count, *(f"{e:.1%}" for e in ours), " / ".join(f"{e:.0%}" for e in papers)]
+        theirs = " / ".join(f"{error:.0%}" for error in papers)
+        rows.append([kind, count, *(f"{error:.1%}" for error in ours), theirs])
+    header = [
+        "model",
+        "workloads",
+        "median",
+        "90th percentile",
+        "largest",
+        "the prediction's three",
+    ]
+    return table(header, rows)

@@ -15,8 +15,8 @@ import symmsj as sm
 from symmsj.model.expressions import Evaluator, substitute
 
 
-def workload(servers, needs):
-    return sm.Workload(servers, [sm.JobClass(n, f"p_{n}", f"Exp(mu_{n})") for n in needs])
+def workload(servers, needs, policy="FCFS"):
+    return sm.Workload(servers, [sm.JobClass(n, f"p_{n}", f"Exp(mu_{n})") for n in needs], policy)
 
 
 def point(needs):
@@ -36,8 +36,10 @@ def _at_point(formulas, needs, definitions=()):
     return [float(evaluate(formula)) for formula in formulas]
 
 
-def ours(servers, needs, quantities=("threshold", "delta_departure"), form="fraction"):
-    model = workload(servers, needs)
+def ours(
+    servers, needs, quantities=("threshold", "delta_departure"), form="fraction", policy="FCFS"
+):
+    model = workload(servers, needs, policy)
 
     def work():
         derivation = sm.derive(model, form)
@@ -165,8 +167,8 @@ def storm(servers, needs, solver):
     return work, read
 
 
-def ours_in_floats(servers, needs):
-    model = workload(servers, needs).subs(point(needs))
+def ours_in_floats(servers, needs, policy="FCFS"):
+    model = workload(servers, needs, policy).subs(point(needs))
     return lambda: sm.solve_numeric(model), lambda found: [found.threshold, found.delta_departure]
 
 

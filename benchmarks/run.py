@@ -1,6 +1,6 @@
-"""Run the benchmarks, and rewrite their tables in docs/benchmarks.md.
+"""Run the benchmarks, and rewrite their tables in the docs.
 
-python benchmarks/run.py [formulas] [scale] [floats] [simulation] [coverage] [traces]
+python benchmarks/run.py [SECTION ...], with the names at the end of this file
 """
 
 import math
@@ -13,8 +13,12 @@ from functools import partial
 from pathlib import Path
 
 import contestants as c
+from accuracy import accuracy
 from matplotlib.figure import Figure
-from timing import measure
+from scaling import cluster, families
+from simulators import growth, policies, processes
+from stiff import stiff
+from timing import measure, table
 
 import symmsj as sm
 
@@ -42,11 +46,6 @@ def powers_of_two(servers):
     return servers, [2**power for power in range(servers.bit_length())]
 
 
-def table(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
 def agree(ours, theirs):
     """The peer's answer, if it gave one, must be ours."""
     for left, right in zip(ours.answer, theirs.answer or [], strict=False):
@@ -55,8 +54,12 @@ def agree(ours, theirs):
     return theirs
 
 
+def ratio(ours, theirs):
+    return f"{'> ' * (theirs.answer is None)}{theirs.seconds / ours.seconds:,.0f}×"
+
+
 def versus(ours, theirs):
-    return f"{theirs} ({'> ' * (theirs.answer is None)}{theirs.seconds / ours.seconds:,.0f}×)"
+    return f"{theirs} ({ratio(ours, theirs)})"
 
 
 def best_storm(row):
@@ -77,28 +80,43 @@ def formulas():
         both = measure(partial(c.ours, form=form), *row, warm_up=SMALL)
         agree(both, measure(c.ours_in_floats, *row))
         alone = measure(partial(c.ours, quantities=["threshold"], form=form), *row, warm_up=SMALL)
+        worked = agree(both, measure(partial(c.ours, form="worked"), *row, warm_up=SMALL))
         peers = [measure(peer, *row, warm_up=SMALL) for peer in (c.domain_matrix, c.linsolve)]
         matrix, general, storm = (agree(both, peer) for peer in [*peers, best_storm(row)])
         results.append(
-            (name(*row) + " (steps)" * (form == "steps"), both, matrix, general, alone, storm)
+            (
+                name(*row) + " (steps)" * (form == "steps"),
+                both,
+                matrix,
+                general,
+                alone,
+                storm,
+                worked,
+            )
         )
         print(*results[-1], sep=" | ", flush=True)
     draw(results)
     summary = []
-    for peer, ours, theirs in (("`DomainMatrix`", 1, 2), ("Storm", 4, 5)):
+    for peer, ours, theirs in (
+        ("`DomainMatrix` over the fraction", 1, 2),
+        ("`DomainMatrix` over the worked form", 6, 2),
+        ("Storm over λ* as a fraction", 4, 5),
+    ):
         finished = [(r[ours].seconds, r[theirs].seconds) for r in results if r[theirs].answer]
         slow = [pair for pair in finished if pair[1] > COUNTS_FROM]
         summary.append([peer, mean_ratio(slow), mean_ratio(finished)])
     header = [
         "servers: needs",
-        "symmsj, λ* and Δ(Y_d)",
+        "fraction",
         "`DomainMatrix`",
         "`linsolve`",
-        "symmsj, λ*",
+        "fraction, λ* only",
         "Storm, λ*",
+        "worked form",
     ]
     rows = [
-        [label, a, versus(a, b), versus(a, d), e, versus(e, f)] for label, a, b, d, e, f in results
+        [label, a, versus(a, b), versus(a, d), e, versus(e, f), f"{w} ({ratio(w, b)})"]
+        for label, a, b, d, e, f, w in results
     ]
     means = [
         "a peer's time over ours, geometric mean",
@@ -111,22 +129,23 @@ def formulas():
 def mean_ratio(pairs):
     if not pairs:
         return "no such row"
-    ratio = statistics.geometric_mean(theirs / ours for ours, theirs in pairs)
-    return f"{ratio:.0f}× ({len(pairs)} of {len(ROWS)} rows)"
+    mean = statistics.geometric_mean(theirs / ours for ours, theirs in pairs)
+    return f"{mean:.0f}× ({len(pairs)} of {len(ROWS)} rows)"
 
 
 def draw(results):
     figure = Figure((7.5, 3.6), layout="constrained")
     axes = figure.add_subplot()
     series = [
-        ("symmsj", "#0072B2", "o"),
+        ("symmsj, fraction", "#0072B2", "o"),
         ("DomainMatrix", "#D55E00", "s"),
         ("linsolve", "#E69F00", "D"),
         ("symmsj, λ* only", "#56B4E9", "o"),
         ("Storm, λ* only", "#009E73", "^"),
+        ("symmsj, worked form", "#CC79A7", "o"),
     ]
     for column, (label, colour, marker) in enumerate(series, 1):
-        places = [i + (column - 3) * 0.11 for i in range(len(results))]
+        places = [i + (column - 3.5) * 0.11 for i in range(len(results))]
         faces = [colour if row[column].answer else "none" for row in results]
         axes.scatter(
             [row[column].seconds for row in results],
@@ -162,6 +181,10 @@ def scale():
         timing = measure(partial(c.ours, form=form), *row, warm_up=SMALL)
         agree(timing, measure(c.ours_in_floats, *row))
         rows.append([name(*row), form, timing])
+    pooled = partial(c.ours, policy="ServerFilling")
+    timing = measure(pooled, *powers_of_two(8), warm_up=SMALL)
+    agree(timing, measure(partial(c.ours_in_floats, policy="ServerFilling"), *powers_of_two(8)))
+    rows.append([f"{name(*powers_of_two(8))}, ServerFilling", "fraction, with no flag", timing])
     for row in [(2048, range(1, 21)), powers_of_two(8), powers_of_two(16), (3000, [1, 3000])]:
         timing = measure(refusal, *row, warm_up=SMALL)
         assert timing.answer == [True]
@@ -275,9 +298,10 @@ def traces():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sm.SymmsjWarning)
-    for section in (formulas, scale, floats, simulation, coverage, traces):
+    sections = [formulas, scale, families, floats, stiff, simulation, policies, processes, growth]
+    for section in [*sections, cluster, coverage, traces, accuracy]:
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            text, page = section(), DOCS / "benchmarks.md"
+            text, page = section(), DOCS / ("method.md" if section is accuracy else "benchmarks.md")
             print(text, end="\n\n", flush=True)
             start, end = f"<!-- {section.__name__} -->\n", "<!-- end -->"
             before, rest = page.read_text("utf-8").split(start)

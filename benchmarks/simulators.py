@@ -1,7 +1,5 @@
 """The simulators' tables: compiled policies, a service process, and growth with the jobs.
 
-python benchmarks/simulators.py
-
 NASA_LOG names the NASA iPSC log of the Parallel Workloads Archive. Without it, a seeded workload
 of the same shape stands in, and the table says so.
 """
@@ -10,7 +8,7 @@ import os
 import random
 import warnings
 
-from timing import measure
+from timing import measure, table
 
 import symmsj as sm
 
@@ -20,11 +18,6 @@ EIGHT_SERVERS = sm.Workload(8, [sm.JobClass(need, "1/4", "Exp(1)") for need in (
 RUNNING_EXAMPLE = sm.Workload(
     2, [sm.JobClass(1, "2/3", "Exp(1)"), sm.JobClass(2, "1/3", "Exp(1/2)")]
 )
-
-
-def table(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
 def in_python(model):
@@ -135,8 +128,3 @@ def growth():
         rows.append([label, f"{short.answer[0]:,}", short, long, *(f"{x:.1f}×" for x in ratios)])
     header = ["simulator", "default jobs", "default run", "ten times the jobs", "time", "memory"]
     return table(header, rows)
-
-
-if __name__ == "__main__":
-    for section in (policies, processes, growth):
-        print(section(), end="\n\n", flush=True)

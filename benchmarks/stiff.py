@@ -1,7 +1,4 @@
-"""A large chain with rates four orders apart, against SciPy's incomplete LU and GMRES.
-
-python benchmarks/stiff.py
-"""
+"""A large chain with rates four orders apart, against SciPy's incomplete LU and GMRES."""
 
 import math
 
@@ -97,7 +94,3 @@ def stiff():
         cells = [label, str(timing), "" if timing is peer else ratio, *answers]
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
-
-
-if __name__ == "__main__":
-    print(stiff())

@@ -1,7 +1,9 @@
 """Time one contestant in a process of its own, so that it can be stopped and its memory read."""
 
+import functools
 import multiprocessing
 import resource
+import sys
 import time
 from dataclasses import dataclass
 
@@ -23,6 +25,11 @@ class Timing:
         if self.answer is None:
             return f"> {self.seconds:.0f} s"
         return f"{self.seconds:.3g} s, {self.megabytes:.0f} MB"
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
 def measure(contestant, *arguments, warm_up=None, timeout=60):
@@ -52,7 +59,7 @@ def _run(pipe, contestant, arguments, warm_up):
     times = []
     while sum(times) < _REPEAT_WITHIN and len(times) < _MOST_RUNS:
         work, read = contestant(*arguments)
-        clear_cache()
+        clear_caches()
         if not times:
             pipe.send("started")
         began = time.perf_counter()
@@ -62,6 +69,15 @@ def _run(pipe, contestant, arguments, warm_up):
             megabytes = _peak_megabytes()
             pipe.send("finished")
     pipe.send(Timing(min(times), megabytes, read(result)))
+
+
+def clear_caches():
+    """So that a later run gains nothing from an earlier one."""
+    clear_cache()
+    for name, module in list(sys.modules.items()):
+        for member in vars(module).values() if name.startswith("symmsj") else ():
+            if isinstance(member, type(functools.cache(len))):
+                member.cache_clear()
 
 
 def _peak_megabytes():

@@ -9,7 +9,7 @@ import sympy
 from symmsj import limits
 from symmsj.chains.explore import SIMULATE, Dynamics, OpenGraph, open_graph, saturated_graph
 from symmsj.chains.fcfs import FcfsDynamics, count_states
-from symmsj.chains.graph import Graph, edge_table
+from symmsj.chains.graph import Graph, Weights, edge_table
 from symmsj.chains.lumping import lump
 from symmsj.chains.process import ServiceProcess
 from symmsj.chains.window import WindowDynamics
@@ -83,13 +83,48 @@ def to_process(model: Model, state_limit: int, remedy: str) -> ServiceProcess:
         dynamics = _dynamics(model, state_limit, remedy)
         # Every solver needs the graph, so if that is too large, only simulation is left.
         graph, nodes = saturated_graph(dynamics, SIMULATE)
+        never_idles = False
         if not model.is_plain_fcfs:
             _check_for_stalls(graph, dynamics, nodes)
+            never_idles = _never_idles(model, dynamics, nodes)
             graph, kept = lump(graph, model.parameters)
             nodes = [nodes[state] for state in kept]
         process = _checked(model, graph, dynamics, nodes)
+        process.never_idles = never_idles
     _check_count(len(process.states), state_limit, remedy)
     return process
+
+
+def _never_idles(workload: Workload, dynamics: Dynamics, nodes: list[object]) -> bool:
+    cluster = workload.cluster
+    speeds = {each.speed for each in (*cluster.pools, *cluster.modes)}
+    everything = (sum(pool[0] for pool in cluster.installed),)
+    return (
+        workload.policy.is_built_in
+        and speeds == {1}
+        and all(dynamics.usage(node)[1:] == everything for node in nodes)
+    )
+
+
+def pooled_process(workload: Workload) -> ServiceProcess:
+    """The saturated system if each job in turn had all the servers, and ran that much faster.
+
+    A system that never idles does the same work, on the same jobs but for those in its window. So
+    it has the same λ*, and the same long-run variance of completions, which fixes Δ(Y_d).
+    """
+    servers, weights = sum(pool[0] for pool in workload.cluster.installed), Weights()
+    classes = [(i, c) for i, c in enumerate(workload.classes) if c.probability != 0]
+    kinds = [(i, phase) for i, job_class in classes for phase in job_class.duration.phases]
+    next_job, edges = len(kinds), []
+    for state, (i, phase) in enumerate(kinds):
+        job_class, speed = workload.classes[i], sympy.Rational(servers, workload.needs[i][phase][0])
+        for target, rate in job_class.duration.moves[phase]:
+            node = next_job if target is None else kinds.index((i, target))
+            edges.append((state, node, weights.number(speed * rate), int(target is None)))
+        if (chance := job_class.probability * job_class.duration.initial[phase]) != 0:
+            edges.append((next_job, state, weights.number(chance), 0))
+    graph = Graph(len(kinds), len(kinds) + 1, edge_table(edges), weights.expressions)
+    return ServiceProcess._built([*map(str, kinds)], graph, workload, False)
 
 
 def to_open_graph(workload: Workload, state_limit: int, remedy: str) -> OpenGraph:

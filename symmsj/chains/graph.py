@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from symmsj.errors import InvalidInputError
+from symmsj.model.expressions import Number
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Weights:
     def times(self, count: int, number: int) -> int:
         """The number of a multiple, without asking sympy for it twice."""
         if (count, number) not in self._multiples:
-            self._multiples[count, number] = self.number(count * self.expressions[number])
+            self._multiples[count, number] = self.number(_multiple(count, self.expressions[number]))
         return self._multiples[count, number]
 
 
@@ -51,21 +52,28 @@ class Graph:
     def __iter__(self) -> Iterator[list[int]]:
         return iter(self.edges.tolist())
 
-    def collapsed(self, most_edges: int) -> "Graph | None":
-        """The same chain on its states alone, with sorted edges; None if it gains too many."""
+    def between_states(
+        self, weights: Sequence[Number], one: Number
+    ) -> Iterator[tuple[int, int, int, Number]]:
+        """Each edge out of a state, followed to where it rests: from, to, completions, rate."""
         onward = defaultdict(list)
         for source, target, weight, _ in self:
             if source >= self.states:
-                onward[source].append((target, self.weights[weight]))
-        landings: dict[int, dict[int, sympy.Expr]] = {}
-        terms = defaultdict(list)
+                onward[source].append((target, weights[weight]))
+        landings: dict[int, dict[int, Number]] = {}
         for source, entry, weight, completions in self:
             if source < self.states:
                 if entry not in landings:
-                    landings[entry] = _landing(entry, onward)
+                    landings[entry] = _landing(entry, onward, one)
                 for target, probability in landings[entry].items():
-                    terms[source, target, completions].append(self.weights[weight] * probability)
-            if onward and len(terms) > most_edges:
+                    yield source, target, completions, weights[weight] * probability
+
+    def collapsed(self, most_edges: int) -> "Graph | None":
+        """The same chain on its states alone, with sorted edges; None if it gains too many."""
+        terms = defaultdict(list)
+        for source, target, completions, rate in self.between_states(self.weights, sympy.S.One):
+            terms[source, target, completions].append(rate)
+            if self.nodes > self.states and len(terms) > most_edges:
                 return None
         weights = Weights()
         edges = [
@@ -123,6 +131,17 @@ class Graph:
         return nodes
 
 
+def _multiple(count: int, expression: sympy.Expr) -> sympy.Expr:
+    if count == 1:
+        return expression
+    # For a plain symbol, this is what sympy would find after far longer.
+    return (
+        sympy.Mul._from_args([sympy.Integer(count), expression], True)
+        if expression.is_Symbol
+        else count * expression
+    )
+
+
 def edge_table(edges: Sequence[tuple[int, int, int, int]] | Sequence[int]) -> np.ndarray:
     return np.array(edges, dtype=np.int64).reshape(-1, 4)
 
@@ -136,16 +155,19 @@ def sparse_matrix(
 
 
 def _landing(
-    entry: int, onward: Mapping[int, list[tuple[int, sympy.Expr]]]
-) -> dict[int, sympy.Expr]:
+    entry: int, onward: Mapping[int, list[tuple[int, Number]]], one: Number
+) -> dict[int, Number]:
     """The chance of each state at which the instantaneous nodes from `entry` come to rest."""
-    chances = {entry: sympy.S.One}
+    chances = {entry: one}
     pending = [entry] if entry in onward else []
     while pending:
         node = heapq.heappop(pending)
         chance = chances.pop(node)
         for target, probability in onward[node]:
-            if target in onward and target not in chances:
-                heapq.heappush(pending, target)
-            chances[target] = chances.get(target, 0) + chance * probability
+            if target in chances:
+                chances[target] += chance * probability
+            else:
+                chances[target] = chance * probability
+                if target in onward:
+                    heapq.heappush(pending, target)
     return chances

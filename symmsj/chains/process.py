@@ -50,6 +50,8 @@ class ServiceProcess(Displayable):
     """The workload whose saturated system this is, if any."""
     lists_jobs_in_order = False
     """Whether a label lists jobs by age, and not first those in service."""
+    never_idles = False
+    """Whether every server is in use, at speed 1, in every state."""
 
     def __init__(self, transitions: Iterable[tuple[Any, Any, Value, int]]) -> None:
         given = []

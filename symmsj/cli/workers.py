@@ -12,7 +12,7 @@ import click
 from symmsj.cli.options import note, with_options
 from symmsj.errors import InvalidInputError, import_extra, shown
 
-_SECONDS_TO_CONNECT = 6
+_SECONDS_TO_CONNECT = 5
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 worker_options = with_options(

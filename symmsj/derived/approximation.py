@@ -71,7 +71,7 @@ class _Approximation:
         self._passages.append(Passage("", Words(words, self._names), lines, is_list=True))
 
     def statement(self) -> Statement:
-        alone, slope, is_plain = self._at_low_load()
+        alone, slope, runs_at_once = self._at_low_load()
         load, servers, weight, damping = (
             self._names[n] for n in ("load", "servers", "weight", "damping")
         )
@@ -79,7 +79,7 @@ class _Approximation:
         self._define(
             _WAITING,
             load=ARRIVAL_RATE / THRESHOLD,
-            servers=Larger(2, THRESHOLD * self._side_by_side(is_plain)),
+            servers=Larger(2, THRESHOLD * self._side_by_side(runs_at_once)),
             weight=THRESHOLD**2 * slope / heavy,
             damping=load + 2 * (1 - load) / (servers + 1),
         )
@@ -93,7 +93,7 @@ class _Approximation:
         )
 
     def _at_low_load(self) -> tuple[sympy.Expr, sympy.Expr, bool]:
-        """The time with no queueing, the slope left to queueing, and whether FCFS is plain."""
+        """The time with no queueing, the slope left to queueing, and if a lone job just runs."""
         model, solver, rate = self._model, self._solver, ARRIVAL_RATE
         base, goes_off = model, False
         if isinstance(model, Workload) and model.setup_rate is not None:
@@ -101,22 +101,27 @@ class _Approximation:
             goes_off = model.shutdown_rate != 0
         plain = base if isinstance(base, Workload) and base.is_plain_fcfs else None
         found = _of_plain_fcfs(plain, solver) if plain else value_and_slope(base, solver)
+        runs_at_once = bool(plain)
+        if isinstance(base, Workload) and not plain:
+            duration = mean_of(base, solver, 0)
+            if runs_at_once := _gap(found[0], duration, solver) == 0:
+                found[0] = duration
         words = _AT_NO_LOAD.format(" without set-up" * goes_off)
         self._define(_BRACKETS * found[1].has(Exceeds) + words, value=found[0], slope=found[1])
         value, slope, extra = self._names["value"], self._names["slope"], sympy.S.Zero
         if goes_off:
             full, delay = value_and_slope(model, solver), self._names["delay"]
-            (longer,) = solver.computed(lambda convert: [convert(full[0]) - convert(found[0])])
+            longer = _gap(full[0], found[0], solver)
             cycle, full_slope = delay * (1 + rate * delay), self._names["full_slope"]
             fading = delay * cycle / (cycle + rate * Larger(0, slope - full_slope))
             self._define(_SET_UP, delay=longer, full_slope=full[1], extra=fading)
             slope, extra = Larger(slope, full_slope), self._names["extra"]
-        if plain or (found[1].is_Rational and found[1] >= 0):
-            return value + extra, slope, bool(plain)
+        if plain or not any(number < 0 for number in _coefficients(found[1])):
+            return value + extra, slope, runs_at_once
         # A second job can find a faster server. Then the value fades, and so stays positive.
-        return value**2 / (value + rate * Larger(0, -slope)) + extra, Larger(0, slope), False
+        return value**2 / (value + rate * Larger(0, -slope)) + extra, Larger(0, slope), runs_at_once
 
-    def _side_by_side(self, is_plain: bool) -> sympy.Expr:
+    def _side_by_side(self, runs_at_once: bool) -> sympy.Expr:
         """Times λ*, the servers in use over the mean need of the job on such a server."""
         if not isinstance(self._model, Workload):
             return sympy.S.Zero
@@ -124,7 +129,16 @@ class _Approximation:
         self._define(_WORK, work=work, squared=squared)
         jobs = self._names["work"] ** 2 / self._names["squared"]
         # Where speeds differ from 1, the time that a job takes alone sets the scale.
-        return jobs if is_plain else jobs * self._names["value"] / duration
+        return jobs if runs_at_once else jobs * self._names["value"] / duration
+
+
+def _gap(left: sympy.Expr, right: sympy.Expr, solver: Solver) -> sympy.Expr:
+    return solver.computed(lambda convert: [convert(left) - convert(right)])[0]
+
+
+def _coefficients(formula: sympy.Expr) -> list[sympy.Expr]:
+    parts = formula.args[:1] if formula.is_Pow else formula.args
+    return [formula] if formula.is_Rational else [n for part in parts for n in _coefficients(part)]
 
 
 def _of_plain_fcfs(workload: Workload, solver: Solver) -> list[sympy.Expr]:

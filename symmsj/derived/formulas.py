@@ -33,7 +33,9 @@ def waste(model: Model, solver: Solver) -> Statement:
         reason = "the servers in use are averaged over the steady state"
     words = Words(f"In the saturated system, {reason}. So the mean number of idle servers is")
     formula = servers - in_use
-    return Statement(formula, [Passage("", words, [(symbol_of("waste"), formula)])])
+    return Statement(
+        formula, [Passage("", words, [(symbol_of("waste"), formula)])], whole=sympy.S(servers)
+    )
 
 
 def _with_one_kind_of_idleness(model: Model) -> Workload:

@@ -44,6 +44,8 @@ class Statement:
     definitions: Definitions = field(default_factory=list)
     """Names of its own."""
     notation: Notation = field(default_factory=dict)
+    whole: sympy.Expr | None = None
+    """If it is what is left of a whole, that whole. Floats leave a rounding error of it for 0."""
 
     @property
     def parts(self) -> list[sympy.Expr]:
@@ -71,6 +73,8 @@ class Statement:
         evaluate.functions = _IN_FLOATS
         with np.errstate(all="ignore"):
             result = self.value(evaluate, solved)
+        if self.whole is not None:
+            result = np.where(result < 1e-13 * evaluate(self.whole), 0.0, result)
         if ARRIVAL_RATE.name in values:
             is_stable = values[ARRIVAL_RATE.name] < evaluate(THRESHOLD) * AT_THRESHOLD
             result = np.where(is_stable, result, np.inf)

@@ -37,7 +37,7 @@ from symmsj.quantities import (
 )
 from symmsj.symbolic.number_types.recorded import fresh_symbols
 from symmsj.symbolic.planned_chain import Direction
-from symmsj.symbolic.shorten import operations
+from symmsj.symbolic.products import operations
 from symmsj.symbolic.solution import ChainSolution, Solution
 
 # Unless they are asked for, formulas for each state are left out past this many terms in all.
@@ -83,6 +83,10 @@ class Presentation:
         names = [*(name for name, _ in self.definitions), *rates]
         unknowns = (symbol for symbol in self.notation if symbol not in rates)
         return Ordering(self.parameters.probability_names, names, unknowns)
+
+    def with_names(self, fraction: sympy.Expr) -> sympy.Expr:
+        """Another fraction, in the factors that already have names."""
+        return _renamed(fraction, {factor: name for name, factor in self.definitions})
 
     def define(self, definitions: Definitions, solved: Iterable[str]) -> None:
         """Keep the steps that the solved listings need. If there are none, name their factors."""
@@ -138,24 +142,28 @@ def present(solution: Solution, only: Iterable[str] = (), document: bool = False
             for p in parts
             if QUANTITIES[p].source == "derived" or (p in unsaid and p not in SOLVED)
         ]
-    elif not only and not document and _is_long(solution):
+    elif not only and (solution.shortcut or not document) and _is_long(solution):
         shown.omitted = list(PER_STATE)
+        if document:
+            # Without the formulas for each state, their equations would lead nowhere.
+            parts = [part for part in parts if QUANTITIES[part].source != "chain"]
+            shown.passages.append(Passage(words=Words(solution.shortcut)))
     for quantity in SINGLE:
         shown.symbol(quantity)
     shown.notation[ARRIVAL_RATE] = Spelling("λ")
     for quantity in ("stationary", "delta"):
         for state in states:
             shown.symbol(quantity, state)
-    if has_threshold and (rate := own_rate(solution.model)) is not None:
-        shown.passages.append(_stability(rate, solution))
     for part in parts:
-        if QUANTITIES[part].source == "derived":
-            _add_statement(part, solution, shown, is_asked=bool(only))
-        elif part not in shown.omitted:
+        if QUANTITIES[part].source != "derived" and part not in shown.omitted:
             assert isinstance(solution, ChainSolution)
             shown.listings[part] = _equations(part, solution, shown)
     if not working:
         shown.define(solution.definitions, RESULTS)
+    if has_threshold and (rate := own_rate(solution.model)) is not None:
+        shown.passages.append(_stability(rate, solution, shown))
+    for part in (part for part in parts if QUANTITIES[part].source == "derived"):
+        _add_statement(part, solution, shown, is_asked=bool(only))
     return shown
 
 
@@ -188,11 +196,11 @@ def _is_long(solution: Solution) -> bool:
     return len(solution.states) * max(map(solution.terms, PER_STATE)) > _UNASKED_TERMS
 
 
-def _stability(rate: sympy.Expr, solution: Solution) -> Passage:
+def _stability(rate: sympy.Expr, solution: Solution, shown: Presentation) -> Passage:
     """The condition on the classes' own arrival rates."""
     inequalities = [(rate, THRESHOLD)]
     if solution.form == "fraction" and rate.free_symbols:
-        load = rate / solution.formulas("threshold")[0]
+        load = shown.with_names(rate / solution.formulas("threshold")[0])
         inequalities += [(load, sympy.S.One)] * (operations(load) <= _UNASKED_OPERATIONS)
     words = Words(
         "The queue is stable exactly when"
@@ -209,7 +217,7 @@ def _add_statement(quantity: str, solution: Solution, shown: Presentation, is_as
         return
     passages = [replace(stated.passages[0], title=row.title), *stated.passages[1:]]
     if stated.needs and not row.needs_arrival_rate and solution.form == "fraction":
-        (closed,) = solution.formulas(quantity)
+        closed = shown.with_names(*solution.formulas(quantity))
         if operations(closed) <= _UNASKED_OPERATIONS / 3 or closed.is_Rational:
             equations = [*passages[-1].equations, (symbol_of(quantity), closed)]
             passages[-1] = replace(passages[-1], equations=equations)

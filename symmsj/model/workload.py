@@ -1,7 +1,7 @@
 """A workload: servers, classes of jobs and a policy."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -58,8 +58,8 @@ class Workload(Displayable):
     preemption_rate: sympy.Expr | None
     # A pickle from an earlier release lacks these, and finds the defaults on the class.
     arrivals: Arrivals | None = None
-    arrival_rate: sympy.Expr | None = None
-    """The rate to use where no other is given."""
+    arrival_rate: sympy.Expr | None = field(default=None, compare=False)
+    """The rate to use where no other is given. It is only a default, so == passes over it."""
 
     def __init__(
         self,
@@ -274,7 +274,7 @@ class Workload(Displayable):
                 )
 
     def _arguments(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def _mapped(self, change: Change) -> dict[str, Any]:
         """The constructor's arguments, with `change` applied to every rate and probability."""

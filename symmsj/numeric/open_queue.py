@@ -9,13 +9,14 @@ import numpy as np
 from scipy import optimize
 
 from symmsj import limits
-from symmsj.chains.build import Model, to_process
+from symmsj.chains.build import Model, own_rate, to_process
+from symmsj.derived.statement import AT_THRESHOLD
 from symmsj.errors import ComputationError, InvalidInputError, check_choice
 from symmsj.model.expressions import Value, to_list, to_positive_float
 from symmsj.model.workload import Workload
 from symmsj.numeric.levels import REMEDY, class_shares, process_levels, workload_levels
 from symmsj.numeric.qbd import time_averages
-from symmsj.numeric.saturated import AT_THRESHOLD, solve_numeric, without_symbols
+from symmsj.numeric.saturated import solve_numeric, without_symbols
 
 # The relative error grows as 1e-16 / (1 - load).
 HIGHEST_LOAD = 1 - 1e-8
@@ -129,8 +130,10 @@ class OpenQueue:
         vars(self).update(state)
 
     def at(self, arrival_rate: Value | None = None, *, load: Value | None = None) -> Performance:
-        """The queue at an arrival rate, or at a load λ/λ*."""
+        """The queue at an arrival rate, or at a load λ/λ*, or else at its classes' own rates."""
         threshold = self.saturated.threshold
+        if arrival_rate is None and load is None:
+            arrival_rate = own_rate(self.saturated.stationary._process)
         rate = arrival_rate_for(threshold, arrival_rate, load)
         if rate > threshold * (HIGHEST_LOAD + 1e-15):
             raise ComputationError(

@@ -16,7 +16,6 @@ from symmsj.chains.explore import SIMULATE
 from symmsj.chains.graph import Graph, sparse_matrix
 from symmsj.chains.process import ByState, ServiceProcess
 from symmsj.derived.formulas import statement
-from symmsj.derived.statement import AT_THRESHOLD as AT_THRESHOLD
 from symmsj.derived.statement import Convert, Statement, to_arrival_rates
 from symmsj.model.expressions import ARRIVAL_RATE, to_float
 from symmsj.numeric.linear import JumpChain

@@ -4,25 +4,27 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
-from flint import fmpq
 
 from symmsj import limits
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import LimitError
-from symmsj.passages import Definitions, Letters, Notation, Spelling, filled, needed_by
+from symmsj.passages import Definitions, Letters, Notation, Spelling, filled
 from symmsj.symbolic.number_types.rational import RationalFunction
 from symmsj.symbolic.number_types.recorded import fresh_symbols
-from symmsj.symbolic.shorten import (
+from symmsj.symbolic.products import (
+    ONE,
     Product,
-    Shortener,
-    converter,
     grouped,
-    make_field,
     multiplied,
     operations,
+    parts_of,
+    replaced,
+    summed,
 )
+from symmsj.symbolic.shorten import Shortener, converter, make_field
 
 # For each kind of name: the letters that it may be printed with, and its meaning.
 KINDS = {
@@ -66,11 +68,11 @@ class Term:
         return self._with(other, -1, self.value and other.value and self.value / other.value)
 
     def _with(self, other: "Term", power: int, value: RationalFunction | None) -> "Term":
-        return Term(multiplied(fmpq(1), [(self.product, 1), (other.product, power)]), value)
+        return Term(multiplied(ONE, [(self.product, 1), (other.product, power)]), value)
 
-    @property
+    @cached_property
     def expression(self) -> sympy.Expr:
-        return grouped([self.product])
+        return summed([self.product])
 
 
 @dataclass
@@ -89,6 +91,7 @@ class Glossary:
         self.convert = converter(self.field, process.parameters)
         self._shortener = Shortener(self.field, process.parameters)
         self.lines: dict[sympy.Symbol, Line] = {}
+        self._taken = set(self.parameters.symbols)
         self.notation: Notation = {}
         self.meanings: dict[sympy.Symbol, str] = {}
         free = Letters(self.parameters.symbols)
@@ -104,8 +107,9 @@ class Glossary:
 
     def symbol(self, kind: str, *states: int) -> sympy.Symbol:
         name = f"{kind}_{'_to_'.join(self._suffixes[y] for y in states)}" if states else kind
-        while name in self.parameters.symbols or sympy.Symbol(name) in self.lines:
+        while name in self._taken:
             name += "_"
+        self._taken.add(name)
         symbol, labels = sympy.Symbol(name), tuple(self._states[y] for y in states)
         places = f"({', '.join('#' * len(states))})" if states else ""
         self.notation[symbol] = Spelling(self.letters[kind] + places, labels)
@@ -129,7 +133,7 @@ class Glossary:
             raise LimitError(f"the worked form passes {limits.WORKED_NAMES:,} names")
         symbol = self.symbol(kind, *states)
         self.lines[symbol] = Line(kind, states, formula)
-        return Term(Product(fmpq(1), {symbol: 1}), value)
+        return Term(Product(ONE, {symbol: 1}), value)
 
     def define(self, kind: str, states: tuple[int, ...], terms: Sequence[Term]) -> Term:
         """Name a sum. A helper that comes to very little gets no name."""
@@ -151,7 +155,7 @@ class Glossary:
 
     def _cost(self, formula: sympy.Expr) -> int:
         """Its operations, with those of the helpers in it."""
-        lines = (self.lines[name] for name in formula.free_symbols & self.lines.keys())
+        lines = (self.lines[name] for name in self.lines.keys() & parts_of(formula))
         return operations(formula) + sum(operations(n.formula) for n in lines if n.kind in _HELPERS)
 
     def closed(self, value: RationalFunction) -> sympy.Expr:
@@ -161,25 +165,31 @@ class Glossary:
     def definitions(self) -> Definitions:
         return [(symbol, line.formula) for symbol, line in self.lines.items()]
 
-    def keep(self, formulas: Iterable[sympy.Expr]) -> None:
-        """Drop the names that these formulas do not need."""
-        self.lines = {name: self.lines[name] for name, _ in needed_by(formulas, self.definitions)}
+    def keep(self, names: Iterable[sympy.Symbol]) -> None:
+        """Drop the names that these do not need."""
+        wanted = set(names)
+        for name, line in reversed(list(self.lines.items())):
+            if name in wanted:
+                wanted.update(part for part in parts_of(line.formula) if part.is_Symbol)
+            else:
+                del self.lines[name]
 
     def write_chances_in_place(self) -> None:
-        users: dict[sympy.Symbol, list[Line]] = {name: [] for name in self.lines}
+        users: dict[sympy.Symbol, list[Line]] = {
+            n: [] for n, line in self.lines.items() if line.kind == "q"
+        }
         for line in self.lines.values():
-            for part in sympy.preorder_traversal(line.formula):
-                if part in users:
+            for part in parts_of(line.formula) if users else ():
+                if part.is_Symbol and part in users:
                     users[part].append(line)
-        for name, line in list(self.lines.items()):
+        for name in users:
+            line = self.lines[name]
             size = operations(line.formula)
-            if (
-                line.kind == "q"
-                and (len(users[name]) - 1) * size <= 2 * SHORT
-                and all(size + operations(user.formula) <= _LINE for user in users[name])
+            if (len(users[name]) - 1) * size <= 2 * SHORT and all(
+                size + operations(user.formula) <= _LINE for user in users[name]
             ):
                 for user in users[name]:
-                    user.formula = user.formula.xreplace({name: line.formula})
+                    user.formula = replaced(user.formula, {name: line.formula})
                 del self.lines[name]
 
     def name_shared_factors(self) -> None:
@@ -189,26 +199,26 @@ class Glossary:
         uses = Counter(
             part
             for line in others.values()
-            for part in sympy.preorder_traversal(line.formula)
+            for part in parts_of(line.formula)
             if part.is_Add and operations(part) > SHORT and self.is_given(part)
         )
         shared: list[sympy.Expr] = []
         for factor in sorted(uses, key=operations, reverse=True):
             # Its uses inside a larger shared factor come down to one.
-            count = uses[factor] - sum((uses[s] - 1) * s.count(factor) for s in shared)
+            count = uses[factor] - sum((uses[s] - 1) * parts_of(s).count(factor) for s in shared)
             if count > 1 and factor not in names:
                 shared.append(factor)
         names = {factor: names[factor] for factor in uses if factor in names}
         names |= zip(shared[::-1], fresh_symbols("D", self.parameters.symbols), strict=False)
         factors = {
-            names[factor]: Line("D", (), factor.func(*(a.xreplace(names) for a in factor.args)))
+            names[factor]: Line("D", (), replaced(factor, names | {factor: None}))
             for factor in shared[::-1]
         }
         for line in others.values() if names else ():
-            line.formula = line.formula.xreplace(names)
+            line.formula = replaced(line.formula, names)
         self.lines = rates | factors | others
         self.meanings |= dict.fromkeys(factors, KINDS["D"][1])
 
     def is_given(self, formula: sympy.Expr) -> bool:
         """Whether it is in the model's own parameters alone."""
-        return self.lines.keys().isdisjoint(formula.free_symbols)
+        return not any(part.is_Symbol and part in self.lines for part in parts_of(formula))

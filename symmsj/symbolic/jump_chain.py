@@ -8,7 +8,6 @@ with x = 1 and h = 0 at the first key state. Watched only in its key states, the
 one, whose jump probabilities are q. Those states are then folded into one another, the last first.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 import sympy
@@ -17,7 +16,7 @@ from symmsj.chains.process import ServiceProcess
 from symmsj.symbolic.glossary import SHORT, Glossary, Term
 from symmsj.symbolic.key_states import key_states, others_in_order
 from symmsj.symbolic.number_types.rational import RationalFunction
-from symmsj.symbolic.shorten import operations
+from symmsj.symbolic.products import operations
 
 Row = dict[int, RationalFunction]
 
@@ -35,6 +34,12 @@ class JumpChain:
         self.keys = key_states(self._rows, [y for y in recurrent if y in self.states])
         self._others = others_in_order(self._rows, self.keys)
         self.rate = [self._named_rate("rate", y, self._rows[y]) for y in self.states]
+        self._jumps = [{t: names.given(rate) for t, rate in row.items()} for row in self._rows]
+        self._exits = [self._exit_rate(y) for y in self.states]
+        self._sources: list[list[int]] = [[] for _ in self.states]
+        for source in self.states:
+            for target in self._rows[source]:
+                self._sources[target].append(source)
         self._chances: dict[int, dict[int, Term]] = {}
         self._escapes: dict[int, Term] = {}
         self._fold()
@@ -58,10 +63,10 @@ class JumpChain:
 
     def _onward(self, state: int, values: Callable[[int], Term | None]) -> list[Term]:
         """Σ P(y, y') values(y'). A key state's returns are left to its L."""
-        total = self.rate[state] if state in self.keys else self._exit_rate(state)
+        total = self.rate[state] if state in self.keys else self._exits[state]
         return [
-            self._names.given(rate) * value / total
-            for target, rate in self._rows[state].items()
+            rate * value / total
+            for target, rate in self._jumps[state].items()
             if target != state and (value := values(target))
         ]
 
@@ -106,25 +111,20 @@ class JumpChain:
             ]
             found[key] = names.define("x", (key,), terms)
         for state in reversed(self._others):
-            stay = self.rate[state] / self._exit_rate(state)
-            terms = self._inflow(state, self._rows, found)
-            found[state] = names.define("x", (state,), [term * stay for term in terms])
+            stay = self.rate[state] / self._exits[state]
+            sources = (source for source in self._sources[state] if source != state)
+            terms = [found[y] * self._jumps[y][state] / self.rate[y] * stay for y in sources]
+            found[state] = names.define("x", (state,), terms)
         return [found[state] for state in self.states]
 
     def departures(self, visits: list[Term]) -> list[Term]:
         """The completions that lead to each state."""
-        by_state = dict(enumerate(visits))
-        return [
-            self._names.define("x_d", (y,), self._inflow(y, self._completing, by_state))
-            for y in self.states
-        ]
 
-    def _inflow(self, state: int, rows: list[Row], visits: dict[int, Term]) -> list[Term]:
-        return [
-            visits[source] * self._names.given(rows[source][state]) / self.rate[source]
-            for source in visits
-            if state in rows[source]
-        ]
+        def into(state: int) -> list[Term]:
+            rates = ((y, self._completing[y].get(state)) for y in self._sources[state])
+            return [visits[y] * self._names.given(rate) / self.rate[y] for y, rate in rates if rate]
+
+        return [self._names.define("x_d", (y,), into(y)) for y in self.states]
 
     def completion_rates(self) -> list[Term]:
         return [self._named_rate("completions", y, self._completing[y]) for y in self.states]
@@ -136,7 +136,7 @@ class JumpChain:
         gathered: dict[int, Term] = {}
 
         def own_equation(state: int, values: dict[int, Term]) -> list[Term]:
-            stay = self.rate[state] / self._exit_rate(state)
+            stay = self.rate[state] / self._exits[state]
             return [surplus[state] * stay, *self._onward(state, values.get)]
 
         rest = [y for y in self._others if y not in self.direct]
@@ -171,11 +171,8 @@ def _rates_between_states(process: ServiceProcess, names: Glossary) -> list[list
     graph, zero = process.graph, names.field.zero
     weights = [names.convert(weight) for weight in graph.weights]
     rates: list[list[Row]] = [[{} for _ in process.states] for _ in range(2)]
-    landings: dict[int, Row] = defaultdict(
-        dict, {y: {y: names.field.one} for y in range(graph.states)}
-    )
-    for source, entry, weight, completions in sorted(graph, reverse=True):
-        row = rates[completions][source] if source < graph.states else landings[source]
-        for target, chance in landings[entry].items() if weights[weight].scale else ():
-            row[target] = row.get(target, zero) + weights[weight] * chance
+    for source, target, completions, rate in graph.between_states(weights, names.field.one):
+        if rate.scale:
+            row = rates[completions][source]
+            row[target] = row.get(target, zero) + rate
     return rates

@@ -27,6 +27,8 @@ class Solution:
 
     form: str
     states: Sequence[str] = ()
+    shortcut = ""
+    """How λ* and Δ(Y_d) were found, if not from the formulas for each state."""
     longest_sum: sympy.Expr = sympy.S.Zero
     offered: Sequence[str] = tuple(QUANTITIES)
 

@@ -5,8 +5,10 @@ every name but one, for each choice of that one, and all names in a homogeneous 
 candidate is then improved by a local search, which finds mixed forms such as p_1^2 + 2 p_2.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from operator import add, sub
+from typing import Any
 
 import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -101,20 +103,28 @@ class Speller:
 
 def _mixed(polynomial: fmpq_mpoly, zero: fmpq_mpoly) -> fmpq_mpoly:
     """Add multiples of a linear form that equals 0, while each makes the polynomial shorter."""
-    context, parts = polynomial.context(), list(zero.terms())
+    context, parts = polynomial.context(), _terms(zero)
     while True:
+        terms, multiples = _terms(polynomial), Counter[Any]()
+        for monomial, coefficient in terms.items():
+            for part, scale in parts.items():
+                if min(rest := tuple(map(sub, monomial, part))) >= 0:
+                    factor = coefficient / scale
+                    multiples[rest, int(factor.p), int(factor.q)] += 1
         options = []
-        for monomial, coefficient in polynomial.terms():
-            for part, scale in parts:
-                rest = tuple(a - b for a, b in zip(monomial, part, strict=True))
-                if min(rest) >= 0:
-                    option = polynomial - context.term(coefficient / scale, rest) * zero
-                    if len(option) < len(polynomial):
-                        options.append(option)
+        for (rest, *factor), cancelled in multiples.items():
+            # Counting the terms that go and come is far quicker than trying it.
+            if cancelled > sum(tuple(map(add, rest, part)) not in terms for part in parts):
+                options.append(polynomial - context.term(fmpq(*factor), rest) * zero)
         best = min([polynomial, *options], key=_length) if options else polynomial
         if best is polynomial:
             return best
         polynomial = best
+
+
+def _terms(polynomial: fmpq_mpoly) -> dict[tuple[int, ...], fmpq]:
+    monomials = (tuple(map(int, monomial)) for monomial in polynomial.monoms())
+    return dict(zip(monomials, polynomial.coeffs(), strict=True))
 
 
 def _is_linear(formula: sympy.Expr) -> bool:
@@ -125,9 +135,11 @@ def _is_linear(formula: sympy.Expr) -> bool:
 def _length(polynomial: fmpq_mpoly) -> float:
     """About how long it is in print. A minus sign counts extra, to prefer 1 + p_2 to 2 - p_1."""
     length = 0.0
-    for monomial, coefficient in polynomial.terms():
-        length += 3.5 if coefficient < 0 else 2
-        length += sum(2 if exponent == 1 else 3 for exponent in monomial if exponent)
-        if abs(coefficient) != 1 or not any(monomial):
-            length += 1 + coefficient.height_bits() // 4
+    for monomial, coefficient in zip(polynomial.monoms(), polynomial.coeffs(), strict=True):
+        exponents = [*map(int, monomial)]
+        names = 3 * (len(exponents) - exponents.count(0)) - exponents.count(1)
+        bits = coefficient.height_bits()
+        length += names + (3.5 if coefficient < 0 else 2)
+        if bits > 1 or not names:
+            length += 1 + bits // 4
     return length

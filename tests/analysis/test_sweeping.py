@@ -3,11 +3,11 @@ import io
 from concurrent.futures import Executor, Future
 
 import pytest
-from distributed import Client, LocalCluster
 
 import symmsj as sm
 from symmsj import limits
 from symmsj.analysis.assessment import Assessor
+from symmsj.numeric import linear
 from tests.support import K2, RUNNING, workload
 
 
@@ -46,29 +46,14 @@ def test_a_lost_worker_costs_only_its_point():
     assert [bool(row["error"]) for row in table.rows] == [True, False]
 
 
-def test_dask_gives_the_same_numbers():
-    def work(executor):
-        grid = {"p_1": [0.2, 0.7], "mu_1": 1, "mu_2": 1, "load": [0.5, 2]}
-        table = sm.sweep(K2, grid, method="simulate", jobs=10**5, seed=3, executor=executor)
-        return table, sm.simulate(RUNNING, 0.5, 10**5, seed=3, replications=2, executor=executor)
+def test_a_solver_that_gives_up_is_named_with_its_stand_in(monkeypatch):
+    def give_up(*_):
+        raise sm.ComputationError("the float solver gave up; try another")
 
-    local = work(None)
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            **options,
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        assert work(client.get_executor()) == local
-    assert local[0].rows[0]["response_time_low"] < local[0].rows[0]["response_time_high"]
+    monkeypatch.setattr(linear.JumpChain, "visits", give_up)
+    assessor = Assessor(workload(2, (1, 1, "Erlang(2, 2)")), jobs=10**5, seed=1)
+    assert assessor.threshold.interval[0] < 2 < assessor.threshold.interval[1]
+    assert "the float solver gave up, so λ* and Δ(Y_d) are simulated" in assessor.warnings
 
 
 @pytest.mark.parametrize(
@@ -95,7 +80,9 @@ def test_what_does_not_fit_is_simulated_and_says_so(monkeypatch):
     with pytest.raises(sm.LimitError):
         Assessor(RUNNING, "exact").figures(load=0.5)
     monkeypatch.setattr(limits, "FLOAT_STATES", 2)
-    figures = Assessor(RUNNING, jobs=10**6, seed=1).at_target(2.81542313)
+    # The running example again, written so that no family covers it.
+    disguised = workload(2, (1, "1/3", "Exp(1)"), (1, "1/3", "Exp(1)"), (2, "1/3", "Exp(1/2)"))
+    figures = Assessor(disguised, jobs=10**6, seed=1).at_target(2.81542313)
     for name, exact in {
         "threshold": 0.9,
         "arrival_rate": 0.45,

@@ -42,7 +42,9 @@ def test_first_fit_on_the_running_example():
     [(2, [1, 2]), (32, [1, 32]), (4, [1, 2, 4]), (8, [2, 4, 8]), (8, [1, 2, 4, 8])],
 )
 def test_server_filling_is_an_m_g_1_queue_in_heavy_traffic(servers, needs):
-    derivation = sm.derive(symbolic(servers, needs, policy="ServerFilling"), effort=40)
+    derivation = sm.derive(symbolic(servers, needs, policy="ServerFilling"))
+    # This substitutes into the equations of the policy's own chain.
+    assert sm.check(derivation, points=1).passed
     shares = [sympy.Symbol(f"p_{need}") for need in needs]
     sizes = [need / sympy.Symbol(f"mu_{need}") / servers for need in needs]
     mean = sum(p * size for p, size in zip(shares, sizes, strict=True))
@@ -50,6 +52,23 @@ def test_server_filling_is_an_m_g_1_queue_in_heavy_traffic(servers, needs):
     last = {shares[-1].name: 1 - sum(shares[:-1])}
     assert same(derivation.threshold, 1 / mean, **last)
     assert same(1 + derivation.delta_departure, second / (2 * mean**2), **last)
+
+
+@pytest.mark.parametrize("policy", ["ServerFilling", "MaxPacking(3)", "FirstFit(2)"])
+def test_pooling_is_used_only_where_it_is_exact(policy):
+    model = workload(
+        2, (1, "1/3", "Coxian([1, 3], [1/4])"), (2, "2/3", "Erlang(2, 5)"), policy=policy
+    )
+    derivation, floats = sm.derive(model), sm.solve_numeric(model)
+    assert derivation.process.never_idles == (policy != "FirstFit(2)")
+    found = (float(derivation.threshold), float(derivation.delta_departure))
+    assert found == pytest.approx((floats.threshold, floats.delta_departure))
+
+
+def test_a_pooled_document_leaves_out_the_long_formulas_and_says_why():
+    text = sm.derive(symbolic(8, [1, 2, 4, 8], policy="ServerFilling")).text(document=True)
+    assert "one pooled" in text
+    assert "1/λ* = p_1/(8*mu_1) + p_2/(4*mu_2) + p_4/(2*mu_4) + p_8/mu_8" in text
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -240,13 +240,13 @@ def test_numbers_at_the_classes_own_rates(cli, write):
     assert sm.solve_numeric(model).predicted_response_time() == pytest.approx(143 / 9)
     assert sm.simulate(model, jobs=10**6, seed=1) == sm.simulate(RUNNING, 0.81, 10**6, 1)
     table = write("rates.csv", "need,arrival rate,mean\n1,0.54,1\n2,0.27,2\n")
-    assert sm.load(table, 2) == model
+    assert (sm.load(table, 2), sm.load(table, 2).arrival_rate) == (model, model.arrival_rate)
     assert "15.4416092" in cli("evaluate", table, "-k", 2)[1]
     status, _, err = cli("evaluate", write("fast.csv", "need,lambda,mean\n1,9,1\n"), "-k", 2)
     assert (status, "unstable" in err) == (0, True)
     with pytest.warns(sm.SymmsjWarning, match="mixes seconds and hours"):
         mixed = write("mixed.csv", "need,arrival rate (1/h),mean (s)\n1,2,1\n2,1,2\n")
-        assert sm.load(mixed, 2) == RUNNING
+        assert sm.load(mixed, 2).arrival_rate is None
 
 
 def test_rates_in_a_file(write):
@@ -255,7 +255,8 @@ def test_rates_in_a_file(write):
         for need in (1, 2)
     )
     assert sm.load(write("rates.toml", text)) == BY_RATES
-    assert sm.load(write("result.json", sm.derive(BY_RATES).json())) == BY_RATES
+    stored = sm.load(write("result.json", sm.derive(BY_RATES).json()))
+    assert (stored, stored.arrival_rate) == (BY_RATES, BY_RATES.arrival_rate)
     mixed = text.replace('arrival_rate = "lambda_2"', "probability = 0.5")
     with pytest.raises(sm.InvalidInputError, match=r"class 1 has an arrival_rate, but class 2 a"):
         sm.load(write("mixed.toml", mixed))

@@ -9,6 +9,7 @@ from tests.support import (
     K2,
     REFERENCE,
     RUNNING,
+    RUNNING_VALUES,
     random_case,
     reference,
     same,
@@ -214,3 +215,10 @@ def test_very_long_integers_print():
     assert len(str(d.delta_departure.q)) > 4300
     for text in (d.text(), d.latex(), d.json("delta_departure"), d.python()):
         assert len(text) > 4300
+
+
+def test_effort_puts_off_a_refusal(monkeypatch):
+    monkeypatch.setattr(limits, "THRESHOLD_WORK", 10_000)
+    with pytest.raises(sm.FormulaTooLargeError, match="effort"):
+        _ = sm.derive(K2).threshold
+    assert value_at(sm.derive(K2, effort=100).threshold, RUNNING_VALUES | {"p_2": "1/3"}) * 10 == 9

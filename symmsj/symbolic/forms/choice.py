@@ -5,16 +5,21 @@ from collections.abc import Callable
 
 from symmsj.errors import FormulaTooLargeError, LimitError, Note
 from symmsj.symbolic.forms.fraction import FractionSolution
+from symmsj.symbolic.forms.pooled import PooledSolution
 from symmsj.symbolic.forms.steps import StepsSolution
 from symmsj.symbolic.forms.worked import WorkedSolution
 from symmsj.symbolic.planned_chain import Problem
-from symmsj.symbolic.shorten import operations
+from symmsj.symbolic.products import operations
 from symmsj.symbolic.solution import ChainSolution
 
 # The longest Δ(Y_d) that is read as one fraction, in operations: about three lines of print.
 _SHORT_FRACTION = 60
 # A fraction that short takes a small share of the usual work, so the search stops there.
 _GLANCE = 0.02
+
+
+def _fraction(problem: Problem, effort: float) -> ChainSolution:
+    return (PooledSolution if problem.process.never_idles else FractionSolution)(problem, effort)
 
 
 def _worked(problem: Problem, effort: float) -> ChainSolution:
@@ -27,9 +32,11 @@ def _worked(problem: Problem, effort: float) -> ChainSolution:
 
 
 def _readable(problem: Problem, effort: float) -> ChainSolution:
+    if problem.process.never_idles:
+        return _fraction(problem, effort)
     # With no symbol the fraction is a number, which is printed with its decimal however long.
     is_number = not problem.parameters.symbols
-    trial = FractionSolution(problem, effort if is_number else effort * _GLANCE)
+    trial = _fraction(problem, effort if is_number else effort * _GLANCE)
     try:
         if is_number and trial.terms("delta_departure"):
             return trial
@@ -40,12 +47,12 @@ def _readable(problem: Problem, effort: float) -> ChainSolution:
         )
     except FormulaTooLargeError:
         is_short = False
-    return FractionSolution(problem, effort) if is_short else _worked(problem, effort)
+    return (_fraction if is_short else _worked)(problem, effort)
 
 
 FORMS: dict[str, Callable[[Problem, float], ChainSolution]] = {
     "auto": _readable,
-    "fraction": FractionSolution,
+    "fraction": _fraction,
     "worked": _worked,
     "steps": StepsSolution,
 }

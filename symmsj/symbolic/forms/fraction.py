@@ -15,6 +15,7 @@ from symmsj.quantities import QUANTITIES
 from symmsj.symbolic.elimination import Elimination
 from symmsj.symbolic.number_types.rational import RationalFunction, too_large, weight
 from symmsj.symbolic.planned_chain import Direction, Problem
+from symmsj.symbolic.products import building
 from symmsj.symbolic.shorten import SEARCHED_TERMS_IN_ALL, Shortener, converter, make_field
 from symmsj.symbolic.solution import ChainSolution
 
@@ -102,7 +103,7 @@ class FractionSolution(ChainSolution):
         size = self._size(values)
         self._check_output(size)
         expressions = []
-        with progress("writing formulas", len(values), "formulas") as advance:
+        with building(), progress("writing formulas", len(values), "formulas") as advance:
             for value in values:
                 self._field.budget = max(int(self.effort), 1) * limits.FRACTION_WORK
                 expressions.append(self._shortener.expression(value, size <= SEARCHED_TERMS_IN_ALL))

@@ -1,6 +1,6 @@
 """Each formula over a few short names, all of which mean something."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cached_property
 
 import sympy
@@ -19,10 +19,19 @@ from symmsj.symbolic.forms.worked_words import Narrator
 from symmsj.symbolic.glossary import SHORT, Glossary, Term
 from symmsj.symbolic.jump_chain import JumpChain
 from symmsj.symbolic.planned_chain import Problem
-from symmsj.symbolic.shorten import operations, regrouped
+from symmsj.symbolic.products import (
+    as_product,
+    difference,
+    grouped,
+    operations,
+    ratio,
+    replaced,
+    summed,
+)
 
 # In operations: the longest closed form of a state's share of departures.
 _LONGEST_CLOSED = 30
+_SUM = sympy.Symbol("sum()")
 
 
 class WorkedSolution(StepsSolution):
@@ -39,29 +48,33 @@ class WorkedSolution(StepsSolution):
         # A rule holds for every state y. These give each of its symbols, state by state.
         self._columns: dict[sympy.Symbol, list[sympy.Expr]] = {}
         self._rules: dict[sympy.Symbol, sympy.Expr] = {}
+        self._sums: dict[sympy.Symbol, Callable[[], sympy.Expr]] = {}
         rate = self._column("rate", chain.rate)
         visits, departures, total = self._shares()
-        threshold = self._total("lambda_star", total / OverStates(visits / rate))
+        threshold = self._total("lambda_star", [total], [], ratio([visits], [rate]), -1)
         if chain.always_completes:
-            rule = 1 - threshold / rate
+            rule = difference(sympy.S.One, ratio([threshold], [rate]))
         else:
-            rule = (self._column("completions", chain.completion_rates()) - threshold) / rate
+            completions = self._column("completions", chain.completion_rates())
+            rule = ratio([difference(completions, threshold)], [rate])
         by_state = [names.add("g", (y,), self._at(rule, y)) for y in chain.states]
         surplus = self._column("g", by_state)
         self._rules[surplus] = rule
         found, zero = chain.relative_completions(by_state), names.given(names.field.zero)
         relative = self._column("h", [found.get(y, zero) for y in chain.states])
-        time = threshold * visits / rate
-        excess = visits * surplus if chain.always_completes else departures - time
+        time = ratio([threshold, visits], [rate])
+        excess = (
+            ratio([visits, surplus]) if chain.always_completes else difference(departures, time)
+        )
+        mean = self._total("h_mean", [threshold], [total], ratio([visits, relative], [rate]))
         self._results = {
             "threshold": threshold,
-            "delta_departure": self._total("Delta_Y_d", OverStates(excess * relative) / total),
-            "stationary": time / total,
-            "departure": departures / total,
-            "delta": relative
-            - self._total("h_mean", threshold / total * OverStates(visits * relative / rate)),
+            "delta_departure": self._total("Delta_Y_d", [], [total], ratio([excess, relative])),
+            "stationary": ratio([time], [total]),
+            "departure": ratio([departures], [total]),
+            "delta": difference(relative, mean),
         }
-        names.keep(name for name, line in names.lines.items() if line.kind not in ("q", "L", "G"))
+        names.keep([name for name, line in names.lines.items() if line.kind not in ("q", "L", "G")])
         names.write_chances_in_place()
         names.name_shared_factors()
 
@@ -72,15 +85,24 @@ class WorkedSolution(StepsSolution):
         return symbol
 
     def _at(self, rule: sympy.Expr, state: int) -> sympy.Expr:
-        return rule.xreplace({symbol: column[state] for symbol, column in self._columns.items()})
+        return replaced(rule, {symbol: column[state] for symbol, column in self._columns.items()})
 
-    def _total(self, kind: str, rule: sympy.Expr) -> sympy.Symbol:
-        sums = {
-            total: sympy.Add(*(self._at(total.args[0], y) for y in self._chain.states))
-            for total in rule.atoms(OverStates)
-        }
-        symbol = self._names.add(kind, (), rule.xreplace(sums)).expression
-        self._rules[symbol] = rule
+    def _total(
+        self,
+        kind: str,
+        above: list[sympy.Expr],
+        below: list[sympy.Expr],
+        summand: sympy.Expr,
+        power: int = 1,
+    ) -> sympy.Symbol:
+        """Name a ratio times a sum over the states, or over that sum if `power` is -1."""
+
+        def around(total: sympy.Expr) -> sympy.Expr:
+            return ratio([*above, total], below) if power > 0 else ratio(above, [*below, total])
+
+        terms = (as_product(self._at(summand, y)) for y in self._chain.states)
+        symbol = self._names.add(kind, (), around(summed(terms))).expression
+        self._sums[symbol] = lambda: around(_SUM).xreplace({_SUM: OverStates(summand)})
         return symbol
 
     def _shares(self) -> tuple[sympy.Symbol, sympy.Symbol, sympy.Expr]:
@@ -101,7 +123,7 @@ class WorkedSolution(StepsSolution):
             ]
             return columns[0], columns[-1], sympy.S.One
         columns = [self._column(kind, terms) for kind, terms in weights.items()]
-        return columns[0], columns[-1], self._total("N", OverStates(columns[-1]))
+        return columns[0], columns[-1], self._total("N", [], [], columns[-1])
 
     def _closed(self, weights: list[list[Term]]) -> list[list[sympy.Expr]] | None:
         values = [[term.value for term in terms if term.value] for terms in weights]
@@ -110,24 +132,29 @@ class WorkedSolution(StepsSolution):
         total = sum(values[-1], self._names.field.zero)
         if total.terms > _LONGEST_CLOSED:
             return None
-        closed = [[self._names.closed(value / total) for value in row] for row in values]
-        factors = (f for row in closed for formula in row for f in sympy.Mul.make_args(formula))
-        return closed if max(map(operations, factors)) <= _LONGEST_CLOSED else None
+        closed: list[list[sympy.Expr]] = [[] for _ in values]
+        for formulas, row in zip(closed, values, strict=True):
+            for value in row:
+                formulas.append(self._names.closed(value / total))
+                if max(map(operations, sympy.Mul.make_args(formulas[-1]))) > _LONGEST_CLOSED:
+                    return None
+        return closed
 
     @cached_property
     def _shortened(self) -> tuple[Definitions, dict[sympy.Expr, sympy.Expr]]:
         """The names that are neither short nor copies, and what stands for each of the others."""
         kept: dict[sympy.Expr, sympy.Symbol] = {}
-        replaced: dict[sympy.Expr, sympy.Expr] = {}
+        copies: dict[sympy.Expr, sympy.Expr] = {}
         for name, line in self._names.lines.items():
-            formula = line.formula.xreplace(replaced)
-            if name in self._rules:
-                formula = formula.replace(lambda part: part.is_Add, regrouped)
-            if formula.is_Atom or (operations(formula) <= SHORT and self._names.is_given(formula)):
-                replaced[name] = formula
+            formula = replaced(line.formula, copies)
+            if name in self._sums:
+                sums = (base for base in as_product(formula).powers if base.is_Add)
+                formula = replaced(formula, {s: grouped([*map(as_product, s.args)]) for s in sums})
+            if formula.is_Atom or (self._names.is_given(formula) and operations(formula) <= SHORT):
+                copies[name] = formula
             elif kept.setdefault(formula, name) != name:
-                replaced[name] = kept[formula]
-        return [(name, formula) for formula, name in kept.items()], replaced
+                copies[name] = kept[formula]
+        return [(name, formula) for formula, name in kept.items()], copies
 
     @property
     def definitions(self) -> Definitions:
@@ -139,10 +166,11 @@ class WorkedSolution(StepsSolution):
 
     def _solve(self, quantity: str) -> list[sympy.Expr]:
         states = self._chain.states if quantity in PER_STATE else [0]
-        return [self._at(self._results[quantity], y).xreplace(self._shortened[1]) for y in states]
+        return [replaced(self._at(self._results[quantity], y), self._shortened[1]) for y in states]
 
     def working(self, quantities: Collection[str], document: bool) -> Working | None:
         if not quantities:
             return None
-        narrator = Narrator(self._names, self._chain, self._rules, self._results)
+        rules = self._rules | {name: rule() for name, rule in self._sums.items()}
+        narrator = Narrator(self._names, self._chain, rules, self._results)
         return Working(list(narrator.passages(quantities)), self._names.notation)
