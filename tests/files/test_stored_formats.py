@@ -1,4 +1,4 @@
-"""Files of every released format must open, whole, for ever. Never edit those in format_1/."""
+"""Files of every released format must open, whole, for ever. Never edit those in format_*/."""
 
 import pickle
 from pathlib import Path
@@ -9,6 +9,7 @@ import symmsj as sm
 from tests.support import K2, RUNNING_VALUES, example
 
 FORMAT_1 = Path(__file__).parent / "format_1"
+FORMAT_2 = Path(__file__).parent / "format_2"
 
 
 def test_a_workload_with_every_key():
@@ -36,6 +37,25 @@ def test_results():
     assert sm.load(FORMAT_1 / "breakdowns.json") == sm.ServiceProcess(
         [("up", "up", "mu", 1), ("up", "down", "alpha", 0), ("down", "up", "beta", 0)]
     )
+
+
+@pytest.mark.parametrize("name", ["bursty.toml", "bursty.json"])
+def test_bursts_class_rates_and_an_infinite_rate(name):
+    workload = sm.load(FORMAT_2 / name)
+    assert workload == sm.Workload.from_rates(
+        1,
+        [(1, "lambda_1", "Exp(mu)")],
+        arrivals=sm.Arrivals({"on": 3, "off": 0}, [("on", "off", "a"), ("off", "on", "b")]),
+        setup_rate="s",
+        shutdown_rate="inf",
+    )
+    assert str(workload.arrival_rate) == "lambda_1"
+
+
+@pytest.mark.parametrize("name", ["in_k.toml", "in_k.json"])
+def test_symbolic_sizes(name):
+    classes = [sm.JobClass(1, "p", "Exp(a)"), sm.JobClass("n", "1 - p", "Exp(b)")]
+    assert sm.load(FORMAT_2 / name) == sm.Workload("k", classes)
 
 
 @pytest.fixture(scope="module")
