@@ -4,7 +4,6 @@ The formulas are evaluated as they stand, in plain fractions, at seeded random p
 runs the elimination that made them.
 """
 
-import math
 import random
 from collections import defaultdict
 from collections.abc import Mapping
@@ -124,9 +123,8 @@ def _check(derivation: Derivation, points: int, seed: int) -> CheckResult:
             rate = evaluate(own_rate(process) or ARRIVAL_RATE)
             outcomes = _substituted(derivation, exact, weights, rate)
             if (workload := process.workload) and workload.arrivals:
-                outcomes["B is that of the float solver"] = math.isclose(
-                    exact["burstiness"][0], floats.burstiness, rel_tol=1e-9, abs_tol=1e-12
-                )
+                error = _worst_error(exact, {"burstiness": [floats.burstiness]}, floor=1e-3)
+                outcomes["B is that of the float solver"] = error < 1e-9
             failed |= {name: None for name, holds in outcomes.items() if not holds}
             with mpmath.workdps(_DIGITS):
                 found = {q: _listed(q, getattr(floats, q)) for q in SOLVED}
@@ -227,10 +225,10 @@ def _lambdified(derivation: Derivation, point: Point) -> dict[str, list[Any]]:
 
 
 def _worst_error(exact: Values, other: Mapping[str, list[Any]], floor: float) -> float:
-    """Relative to the value, or to 1 for a smaller Δ, or to `floor` for a smaller probability."""
+    """Relative to the value, or to 1 for a smaller Δ, or to `floor` for what else can be 0."""
     worst = 0.0
     for quantity, values in other.items():
-        least = 1 if quantity.startswith("delta") else floor if quantity in PER_STATE else 0
+        least = 1 if quantity.startswith("delta") else 0 if quantity == "threshold" else floor
         for wanted, value in zip(map(_to_mpf, exact[quantity]), values, strict=True):
             worst = max(worst, float(abs(wanted - value) / max(abs(wanted), abs(value), least)))
     return worst
