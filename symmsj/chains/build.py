@@ -97,7 +97,7 @@ def to_process(model: Model, state_limit: int, remedy: str) -> ServiceProcess:
 
 def _never_idles(workload: Workload, dynamics: Dynamics, nodes: list[object]) -> bool:
     cluster = workload.cluster
-    speeds = {each.speed for each in (*cluster.pools, *cluster.modes)}
+    speeds = {pool.speed for pool in cluster.pools} | {mode.speed for mode in cluster.modes}
     everything = (sum(pool[0] for pool in cluster.installed),)
     return (
         workload.policy.is_built_in

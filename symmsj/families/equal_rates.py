@@ -121,13 +121,12 @@ class EqualRates(FamilySolution):
 
     def proof(self) -> list[Passage]:
         sigma = sympy.Symbol(self.free("sigma tau"))
-        self.slots |= {"sigma": sigma, "known": self._rate / Mean(1 / sigma)}
-        self.slots |= {"time": 1 / (sigma * self._rate)}
+        self.slots |= {"sigma": sigma, "time": 1 / (sigma * self._rate)}
         return [
             self.say(
-                """Rumyantsev and Morozov (2017) found that $λ* = <known>$, where $<sigma>$ is how
-                many jobs of a fresh random sequence fit before the first that does not. The
-                recurrence above computes that mean in time linear in $<k>$.""",
+                """Rumyantsev and Morozov (2017) found that $1/λ*$ is the mean of $<time>$, where
+                $<sigma>$ is how many jobs of a fresh random sequence fit before the first that does
+                not. The recurrence above computes that mean in time linear in $<k>$.""",
                 title="Credit",
             ),
             self.say(

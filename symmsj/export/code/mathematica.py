@@ -3,11 +3,10 @@
 import re
 import textwrap
 
-import sympy
-from sympy.core.function import AppliedUndef
 from sympy.printing.mathematica import MCodePrinter
 
 from symmsj.errors import InvalidInputError, shown
+from symmsj.export.code.printer import ProgramPrinter
 from symmsj.export.code.program import Output, Program, in_ascii
 from symmsj.model.expressions import ARRIVAL_RATE
 from symmsj.model.operators import ErlangC
@@ -24,23 +23,8 @@ _ERLANG_C = """erlangC[c_, rho_] := 0 /; rho == 0;
 erlangC[c_, rho_] := 1/(rho + (1 - rho)*c*rho*Exp[c*rho]*ExpIntegralE[-c, c*rho]);"""
 
 
-class _Printer(MCodePrinter):
-    def __init__(self, names: dict[str, str]) -> None:
-        super().__init__({"order": "none"})
-        self._names = names
-
-    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
-        return self._names[symbol.name]
-
-    def _print_Function(self, call: sympy.Function) -> str:
-        if isinstance(call, AppliedUndef):
-            return f"{self._names[call.name]}[{self._print(call.args[0])}]"
-        if call.func.__name__ in _CALLS:
-            return _CALLS[call.func.__name__].format(*map(self, call.args))
-        return super()._print_Function(call)
-
-    def __call__(self, expression: sympy.Expr) -> str:
-        return self._print(expression)
+class _Printer(ProgramPrinter, MCodePrinter):
+    calls, element = _CALLS, "{}[{}]"
 
 
 def source(program: Program) -> str:

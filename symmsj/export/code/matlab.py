@@ -4,10 +4,10 @@ import re
 import textwrap
 
 import sympy
-from sympy.core.function import AppliedUndef
 from sympy.printing.octave import OctaveCodePrinter
 
 from symmsj.errors import FormulaTooLargeError, InvalidInputError, shown
+from symmsj.export.code.printer import ProgramPrinter
 from symmsj.export.code.program import Output, Program, in_ascii
 from symmsj.model.operators import ErlangC
 from symmsj.passages import Recurrence, Steps
@@ -39,13 +39,8 @@ _ERLANG_C = [
 _LONGEST_NAME = 60
 
 
-class _Printer(OctaveCodePrinter):
-    def __init__(self, names: dict[str, str]) -> None:
-        super().__init__({"order": "none"})
-        self._names = names
-
-    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
-        return self._names[symbol.name]
+class _Printer(ProgramPrinter, OctaveCodePrinter):
+    calls, element = _CALLS, "{}(origin + {})"
 
     def _print_Integer(self, number: sympy.Integer) -> str:
         if number.p.bit_length() > 1000:
@@ -57,16 +52,6 @@ class _Printer(OctaveCodePrinter):
     def _print_Rational(self, number: sympy.Rational) -> str:
         is_short = max(abs(number.p), number.q) < 2**53
         return f"{number.p}/{number.q}" if is_short else repr(float(number))
-
-    def _print_Function(self, call: sympy.Function) -> str:
-        if isinstance(call, AppliedUndef):
-            return f"{self._names[call.name]}(origin + {self._print(call.args[0])})"
-        if call.func.__name__ in _CALLS:
-            return _CALLS[call.func.__name__].format(*map(self, call.args))
-        return super()._print_Function(call)
-
-    def __call__(self, expression: sympy.Expr) -> str:
-        return self._print(expression)
 
 
 def source(program: Program) -> str:

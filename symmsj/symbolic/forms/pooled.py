@@ -29,7 +29,9 @@ class PooledSolution(FractionSolution):
         self._pooled = FractionSolution(Problem(pooled_process(self.process.workload)), effort)
 
     def formulas(self, quantity: str) -> list[sympy.Expr]:
-        return (super() if quantity in PER_STATE else self._pooled).formulas(quantity)
+        if quantity in PER_STATE:
+            return super().formulas(quantity)
+        return self._pooled.formulas(quantity)
 
     def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
         return self._pooled.derivative(quantity, direction)
