@@ -103,7 +103,7 @@ _ROWS = (
         "B: bursty arrivals add B λ to the numerator of the prediction. It is 0 for Poisson ones.",
         "B",
         ("B", 8),
-        method="B, from the arrival modes; the prediction adds B λ to 1 + Δ(Y_d)",
+        method="B, from the arrival modes",
     ),
     Quantity(
         "predicted_response_time",

@@ -177,7 +177,7 @@ class Assessor:
             )
             interval = (min(corners), max(corners)) if any(p.interval for p in parts) else None
             if stated.formula != 0:
-                figures[row.name] = Figure(value, row.method, interval)
+                figures[row.name] = Figure(value, stated.method or row.method, interval)
         return figures
 
     def _true(self, rate: float) -> tuple[Figure, dict[str, Figure]]:

@@ -19,6 +19,7 @@ from symmsj.chains.build import own_rate
 from symmsj.chains.graph import Graph
 from symmsj.derivation import Derivation
 from symmsj.errors import FormulaTooLargeError, InvalidInputError, shown
+from symmsj.family import Family
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, to_whole_number
 from symmsj.model.parameters import Point
 from symmsj.numeric.saturated import solve_numeric
@@ -78,11 +79,10 @@ def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult
     >>> check(derive(Workload(2, [JobClass(1, 1, "Erlang(2, mu)")]))).passed
     True
     """
+    if isinstance(derivation, Family):
+        raise InvalidInputError("a family has no chain; give numbers for the servers and the needs")
     if not isinstance(derivation, Derivation):
-        raise InvalidInputError(
-            f"{shown(derivation)} is not the derivation of a chain; pass derive(model), "
-            "with numbers for the servers and the needs"
-        )
+        raise InvalidInputError(f"{shown(derivation)} is not a derivation; pass derive(model)")
     result = _check(derivation, points, seed)
     # What people read can be in another form than the attributes, and must hold as well.
     if (form := derivation._readable.form) != derivation.form:

@@ -4,8 +4,11 @@ import math
 import warnings
 from collections.abc import Callable
 
+import sympy
+
 from symmsj import limits
 from symmsj.analysis.assessment import Assessor
+from symmsj.chains.build import own_rate
 from symmsj.derived.approximation import mean_of
 from symmsj.errors import InvalidInputError, LimitError, SymmsjWarning, shown
 from symmsj.export.number_table import Figure
@@ -22,7 +25,7 @@ _SCREENING_JOBS, _FAR_OFF = 100_000, 2
 
 def fewest_servers(
     workload: Workload,
-    arrival_rate: Value,
+    arrival_rate: Value | None,
     response_time: Value,
     *,
     jobs: int | None = None,
@@ -31,6 +34,7 @@ def fewest_servers(
     """The least k at which the true mean response time meets a target.
 
     Where the exact solver does not fit it is simulated, and a warning gives the range of k.
+    An `arrival_rate` of None means the sum of the classes' own rates.
 
     >>> from symmsj import JobClass
     >>> fewest_servers(Workload(1, [JobClass(1, 1, "Exp(1)")]), 10, 1.1)
@@ -46,15 +50,17 @@ def fewest_servers(
 
 def least_size(
     workload: Workload,
-    arrival_rate: Value,
+    arrival_rate: Value | None,
     response_time: Value,
     method: str,
     jobs: int | None,
     seed: int | None,
 ) -> Figure:
+    needs = _needs(workload)
+    if arrival_rate is None:
+        arrival_rate = own_rate(workload)
     rate, seed = to_positive_float(arrival_rate, "the arrival rate"), to_seed(seed)
     target = to_positive_float(response_time, "the target response time")
-    needs = _needs(workload)
     assessor = Assessor(workload.replace(servers=max(needs)), method, jobs, seed)
     smallest: Workload = assessor.model  # type: ignore[assignment]
     if target <= assessor.run_time:
@@ -89,7 +95,7 @@ def _needs(workload: object) -> list[int]:
     needs = [c.need_in(phase) for c in workload.classes for phase in range(len(c.duration.moves))]
     modes = workload.environment.modes if workload.environment else ()
     if (
-        isinstance(workload.servers, tuple | dict)
+        not isinstance(workload.servers, int | sympy.Symbol)
         or not all(isinstance(need, int) for need in needs)
         or any(mode.servers for mode in modes)
     ):

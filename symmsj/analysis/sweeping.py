@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy
 
 from symmsj import limits
 from symmsj.analysis.assessment import METHODS, Assessor
@@ -23,7 +24,7 @@ from symmsj.errors import (
     located,
     unknown_name,
 )
-from symmsj.model.expressions import Value, to_expression, to_list
+from symmsj.model.expressions import Value, to_list, to_number_or_limit
 from symmsj.model.names import canonical_name
 from symmsj.model.policies import Policy, to_policy
 from symmsj.model.workload import Workload
@@ -135,7 +136,7 @@ def _axes(model: Model, vary: Mapping[str, Iterable[Value] | Value]) -> dict[str
         name = "arrival_rate" if canonical_name(str(key)) == "lambda" else canonical_name(str(key))
         if name not in known:
             raise unknown_name("parameter", name, known)
-        if name in axes or (
+        if _name_in(model, name) in [_name_in(model, axis) for axis in axes] or (
             name in parameters.symbols and name in (*_RESULTS, *_REMARKS, "servers")
         ):
             raise InvalidInputError(
@@ -145,8 +146,10 @@ def _axes(model: Model, vary: Mapping[str, Iterable[Value] | Value]) -> dict[str
             is_single = isinstance(values, str) or not isinstance(values, Iterable)
             items = [values] if is_single else to_list(values, "it")
             is_policy = name == "policy" and name not in parameters.symbols
-            axes[name] = [(to_policy if is_policy else to_expression)(value) for value in items]
-            if not items or not (is_policy or all(value.is_Rational for value in axes[name])):
+            axes[name] = [
+                (to_policy if is_policy else to_number_or_limit)(value) for value in items
+            ]
+            if not items or not (is_policy or all(value.is_Number for value in axes[name])):
                 raise InvalidInputError(
                     f"give one or more {'policies' if is_policy else 'numbers'}"
                 )
@@ -157,12 +160,18 @@ def _axes(model: Model, vary: Mapping[str, Iterable[Value] | Value]) -> dict[str
             f"{count:,} points pass the limit of {limits.SWEEP_POINTS:,}; "
             "use a coarser grid, or lambdify"
         )
-    parameters.completion(axes)
+    parameters.completion([_name_in(model, name) for name in axes])
     return axes
 
 
+def _name_in(model: Any, axis: str) -> str:
+    """Servers that are a symbol vary as that symbol, so that a need in it follows."""
+    is_symbol = axis == "servers" and isinstance(getattr(model, axis, None), sympy.Symbol)
+    return model.servers.name if is_symbol else axis
+
+
 def _solve_point(model: Any, point: Row, method: str, jobs: int | None, seed: int) -> Row:
-    values = dict(point)
+    values = {_name_in(model, axis): value for axis, value in point.items()}
     arrival_rate, load = values.pop("arrival_rate", None), values.pop("load", None)
     changes = [k for k, v in values.items() if k == "servers" or isinstance(v, Policy)]
     if changes:

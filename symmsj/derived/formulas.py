@@ -89,6 +89,7 @@ def predicted_response_time(model: Model, solver: Solver) -> Statement:
         [Passage("", words, [(mean, formula + BOUNDED)])],
         [(name, burstiness(model, solver).formula)] if is_bursty else [],
         {symbol: Spelling(symbol.name) for symbol in (mean, BOUNDED)},
+        method="(1 + Δ(Y_d) + B λ) / (λ* - λ), exact only up to a bounded term" * is_bursty,
     )
 
 

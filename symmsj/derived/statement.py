@@ -46,6 +46,8 @@ class Statement:
     notation: Notation = field(default_factory=dict)
     whole: sympy.Expr | None = None
     """If it is what is left of a whole, that whole. Floats leave a rounding error of it for 0."""
+    method: str = ""
+    """Where that of its row in the table of quantities would be wrong for this model."""
 
     @property
     def parts(self) -> list[sympy.Expr]:

@@ -1,7 +1,7 @@
 """What every family offers. A subclass states its theorem, and says how to compute it."""
 
 from collections.abc import Callable, Collection, Mapping
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, ClassVar, NamedTuple
 
 import sympy
@@ -61,7 +61,8 @@ class FamilySolution(Solution):
         super().__init__(workload)
         self.servers = self.longest_sum = sympy.S(workload.servers)
         self.kinds = kinds_of(workload)
-        self.free = Letters(self.parameters.symbols)
+        # Cached, so that printing twice gives the same letters.
+        self.free = cache(Letters(self.parameters.symbols))
         self.slots: dict[str, sympy.Expr] = {"k": self.servers}
         """What <name> stands for in the words of the theorem and its proof."""
 

@@ -5,7 +5,12 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, shown
-from symmsj.model.expressions import to_expression, to_positive_float, to_whole_number
+from symmsj.model.expressions import (
+    to_expression,
+    to_number_or_limit,
+    to_positive_float,
+    to_whole_number,
+)
 
 
 def parse_values(text: str) -> list[sympy.Expr]:
@@ -14,7 +19,7 @@ def parse_values(text: str) -> list[sympy.Expr]:
     ([1, 2], [0, 1/2, 1], [1/10, 1, 10])
     """
     if ":" not in text:
-        return [to_expression(value) for value in text.split(",")]
+        return [to_number_or_limit(value) for value in text.split(",")]
     first, last, *rest = text.split(":")
     if not rest or rest[1:] not in ([], ["log"]):
         raise InvalidInputError(

@@ -53,6 +53,11 @@ def is_infinite(value: object) -> bool:
     return is_candidate and str(value).strip().removeprefix("+").lower() in INFINITY_NAMES
 
 
+def to_number_or_limit(value: object) -> sympy.Expr:
+    """For a value to set: some rates may be infinite."""
+    return sympy.oo if is_infinite(value) else to_expression(value)
+
+
 def _exact(expression: sympy.Expr) -> sympy.Expr:
     if expression.is_Rational:
         return expression

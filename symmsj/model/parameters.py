@@ -132,8 +132,10 @@ class Parameters:
         missing = set(self.symbols) - set(given)
         inferred = self.solve_constraints(missing, partial=True)
         if absent := sorted(missing - set(inferred), key=natural_key):
+            counts = {str(c.expression) for c in self.conditions if c.kind == "count"}
+            example = f"{absent[0]}={4 if absent[0] in counts else 0.5}"
             raise InvalidInputError(
-                f"no value for {', '.join(absent)}; give each a number, as in {absent[0]}=0.5"
+                f"no value for {', '.join(absent)}; give each a number, as in {example}"
             )
         for constraint in self.constraints:
             names = set(shared_symbols(constraint.probabilities))

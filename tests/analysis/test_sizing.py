@@ -84,3 +84,12 @@ def test_policies_can_be_compared(cli, tmp_path):
     policies = ["--policy", "FCFS", "--policy", "ServerFilling", "--loads", "0.5,0.9"]
     assert cli("plot", model, *policies, "-o", tmp_path / "both.svg")[0] == 0
     assert all(name in (tmp_path / "both.svg").read_text() for name in ("FCFS", "ServerFilling"))
+
+
+def test_the_classes_own_rates():
+    assert sm.fewest_servers(sm.Workload.from_rates("k", [(1, 10, "Exp(1)")]), None, 1.1) == 13
+
+
+def test_servers_that_cannot_take_every_value_are_refused():
+    with pytest.raises(sm.InvalidInputError, match="not one number"):
+        sm.fewest_servers(sm.Workload("2*n", [sm.JobClass(1, 1, "Exp(1)")]), 10, 1.1)

@@ -90,3 +90,16 @@ def test_what_does_not_fit_is_simulated_and_says_so(monkeypatch):
     }.items():
         low, high = figures[name].interval
         assert abs(figures[name].value - exact) < high - low < 0.3 * exact
+
+
+def test_servers_that_are_a_symbol_carry_a_need_along():
+    every_server = sm.Workload("k", [sm.JobClass("k", 1, "Exp(2)")])
+    rows = sm.sweep(every_server, {"servers": [3, 4]}).rows
+    assert [(row["servers"], row["threshold"]) for row in rows] == [(3, 2), (4, 2)]
+
+
+def test_a_rate_can_vary_up_to_its_limit():
+    model = sm.Workload(1, [sm.JobClass(1, 1, "Exp(1)")], setup_rate=0.1, shutdown_rate="s")
+    rows = sm.sweep(model, {"s": [0, "inf"], "load": 0.5}).rows
+    # M/M/1, and then with the mean set-up time added.
+    assert [row["response_time"] for row in rows] == pytest.approx([2, 12])

@@ -238,3 +238,9 @@ def test_evaluate_on_a_million_servers(cli):
     assert (status, out.count("family two_classes"), "simulated" in out) == (0, 2, False)
     # Fewer than 64 servers are ever idle.
     assert math.isclose(float(out.split()[1]) * 64.9, 10**6 - 32, abs_tol=32)
+
+
+def test_printing_twice_gives_the_same_text():
+    for family in (sm.two_classes(), sm.equal_rates(workload("k", (1, 1, "Exp(mu)")))):
+        assert family.python() == family.python()
+        assert family.latex(document=True) == family.latex(document=True)
