@@ -206,7 +206,7 @@ def test_json_after_jq_or_cat(read):
         (as_json(False, 2)[:-200], r"line \d{3}: the JSON is malformed or cut short"),
         ('{"jobs": [], "errors": [{"error": "Access denied"}]}', "Access denied"),
         ('{"jobs": [\n{"job_id": 1, "job_state": "RUNNING"}]}', "line 2 .* cannot be read"),
-        ('{"jobs": ' + "[" * 5000, "nests too deep"),
+        ('{"jobs": ' + "[" * 200_000, "nests too deep"),
     ],
     ids=range(4),
 )
