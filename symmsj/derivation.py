@@ -10,7 +10,7 @@ from symmsj import limits
 from symmsj.chains import equations
 from symmsj.chains.build import Model, own_rate, to_process
 from symmsj.chains.process import ByState, ServiceProcess
-from symmsj.errors import FormulaTooLargeError, InvalidInputError, check_choice
+from symmsj.errors import FormulaTooLargeError, InvalidInputError, check_choice, without_remedy
 from symmsj.export.latex import notebook
 from symmsj.export.latex.fragment import fragment
 from symmsj.export.presentation import Presentation, present_sensitivity
@@ -65,7 +65,7 @@ class Derivation(Formulas):
     def __init__(self, process: ServiceProcess, form: str | None, effort: int = 1) -> None:
         self.process, self._problem = process, Problem(process)
         # Whoever raises the effort wants the fraction, to read as well.
-        self._asked = (form or "fraction" if effort > 1 else form), effort
+        self._asked = form or ("fraction" if effort > 1 else None), effort
         self._solution = FORMS[form or "fraction"](self._problem, effort)
 
     @property
@@ -120,7 +120,7 @@ class Derivation(Formulas):
             return self._fraction.formulas(quantity)
         except FormulaTooLargeError as refusal:
             raise FormulaTooLargeError(
-                f"{str(refusal).partition(';')[0]}, so there is no one expression; fix some "
+                f"{without_remedy(refusal)}, so there is no one expression; fix some "
                 "parameters, or use sensitivity for derivatives and evaluate for values"
             ) from None
 

@@ -59,6 +59,11 @@ def located(place: str) -> Iterator[None]:
         raise
 
 
+def without_remedy(error: Exception) -> str:
+    """The message up to its semicolon, for a caller that has a way forward of its own."""
+    return str(error).partition(";")[0]
+
+
 def shown(value: object) -> str:
     """A user's value, short enough and on one line, for a message."""
     try:

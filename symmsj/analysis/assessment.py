@@ -8,7 +8,7 @@ from symmsj.analysis.routing import solve_numeric
 from symmsj.chains.build import Model, own_rate, workload_of
 from symmsj.derived.approximation import mean_of
 from symmsj.derived.statement import AT_THRESHOLD, NotDefinedError
-from symmsj.errors import ComputationError, LimitError, check_choice, counted
+from symmsj.errors import ComputationError, LimitError, check_choice, counted, without_remedy
 from symmsj.export.number_table import PERCENTILES, Figure, by_class
 from symmsj.model.expressions import Value, to_positive_float
 from symmsj.model.workload import Workload
@@ -68,7 +68,7 @@ class Assessor:
         if self.method == "exact":
             raise refusal
         if isinstance(refusal, ComputationError):
-            self.warnings.append(f"{str(refusal).partition(';')[0]}, so {what} simulated")
+            self.warnings.append(f"{without_remedy(refusal)}, so {what} simulated")
 
     @cached_property
     def queue(self) -> OpenQueue | None:
@@ -166,7 +166,7 @@ class Assessor:
                 stated = self._derived.statement(row.name)
             except (NotDefinedError, LimitError) as refusal:
                 self._refused.add(row.name)
-                self.remarks += [str(refusal).partition(";")[0]] * row.needs_arrival_rate
+                self.remarks += [without_remedy(refusal)] * row.needs_arrival_rate
                 continue
             parts = [self.saturated[name] for name in stated.needs]
             value, *corners = (

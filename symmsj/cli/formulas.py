@@ -17,6 +17,7 @@ from symmsj.cli.options import (
     seed_option,
     with_options,
 )
+from symmsj.errors import without_remedy
 from symmsj.export.code import SUFFIXES
 from symmsj.quantities import QUANTITIES
 
@@ -58,7 +59,7 @@ def _with_derivation(
     except sm.FormulaTooLargeError as error:
         if derivation.form != "fraction":
             raise
-        note(f"note: {str(error).partition(';')[0]}, so the same formulas follow as steps")
+        note(f"note: {without_remedy(error)}, so the same formulas follow as steps")
         return use(sm.derive(derivation.process, "steps"))
 
 

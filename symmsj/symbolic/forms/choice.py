@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 
-from symmsj.errors import FormulaTooLargeError, LimitError, Note
+from symmsj.errors import FormulaTooLargeError, LimitError, Note, without_remedy
 from symmsj.symbolic.forms.fraction import FractionSolution
 from symmsj.symbolic.forms.pooled import PooledSolution
 from symmsj.symbolic.forms.steps import StepsSolution
@@ -26,7 +26,7 @@ def _worked(problem: Problem, effort: float) -> ChainSolution:
     try:
         return WorkedSolution(problem, effort)
     except LimitError as refusal:
-        reason = str(refusal).partition(";")[0]
+        reason = without_remedy(refusal)
         warnings.warn(f"{reason}, so the same formulas come as steps", Note, stacklevel=4)
         return StepsSolution(problem, effort)
 
