@@ -210,7 +210,7 @@ def _common_factor(terms: list[Product]) -> Product:
 
 def operations(expression: sympy.Expr) -> int:
     """About `sympy.count_ops`, in far less time. Each four digits of a number count as one more."""
-    if expression.is_Symbol:
+    if expression.is_Symbol or expression.is_Float:
         return 0
     if expression.is_Rational:
         return (expression.q != 1) + (expression.p.bit_length() + expression.q.bit_length()) // 14

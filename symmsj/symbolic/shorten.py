@@ -111,7 +111,11 @@ class Shortener:
         if len(terms) == 1:
             ((monomial, number),) = terms.items()
             return Product(fmpq(number), self._powers(monomial))
-        found = self._speller.factors(self._speller.context.from_dict(terms), search)
+        polynomial = self._speller.context.from_dict(terms)
+        try:
+            found = self._speller.factors(polynomial, search)
+        except Exception:  # Respelling only shortens, so no fault in it may cost the formula.
+            found = [(polynomial, 1)]
         return multiplied(ONE, ((self._spelled(factor), power) for factor, power in found))
 
     def _spelled(self, polynomial: fmpq_mpoly) -> Product:

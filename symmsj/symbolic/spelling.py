@@ -15,6 +15,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from symmsj.model.expressions import Evaluator
 from symmsj.model.parameters import Parameters
+from symmsj.symbolic.number_types.rational import factors_of
 
 # Rewriting a polynomial in more names than this can multiply its size many times over.
 _MOST_NAMES = 6
@@ -67,7 +68,7 @@ class Speller:
         if not thorough:
             monomial = polynomial.term_content()
             return [*found, (monomial, 1), (polynomial / monomial, 1)]
-        content, irreducible = polynomial.factor()
+        content, irreducible = factors_of(polynomial)
         for factor, power in irreducible:
             sign = -1 if self.is_negative(factor) else 1
             content *= sign**power

@@ -13,7 +13,7 @@ FLINT cannot be interrupted and aborts when memory runs out, so each call is pai
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from flint import fmpq, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
 from symmsj import limits
@@ -272,11 +272,24 @@ def _factor(field: Field, polynomial: fmpz_mpoly) -> tuple[Any, list[tuple[fmpz_
     if polynomial.total_degree() == 1:
         return 1, [(polynomial, 1)]
     field.spend(len(polynomial) * _FACTORING)
+    # Over the integers, python-flint overflows as it sorts factors that have long coefficients.
+    context = fmpq_mpoly_ctx.get(field.context.names(), "lex")
+    content, found = factors_of(context.from_dict(polynomial.to_dict()))
+    # The factors are primitive, so their coefficients are whole.
+    return content, [
+        (field.context.from_dict({powers: number.p for powers, number in factor.terms()}), times)
+        for factor, times in found
+    ]
+
+
+def factors_of(polynomial: fmpq_mpoly) -> tuple[fmpq, list[tuple[fmpq_mpoly, int]]]:
+    """A number, and factors with their powers. A factor left whole can only cost some brevity."""
     # FLINT factors through the variable of least degree, and that is slow when even it is high.
-    # A factor left whole can only cost some brevity.
-    if min(degree for degree in polynomial.degrees() if degree) > _FACTORED_DEGREE:
-        return polynomial.factor_squarefree()
-    return polynomial.factor()
+    is_slow = min(filter(None, polynomial.degrees()), default=0) > _FACTORED_DEGREE
+    try:
+        return polynomial.factor_squarefree() if is_slow else polynomial.factor()
+    except (ArithmeticError, RuntimeError, ValueError):
+        return fmpq(1), [(polynomial, 1)]
 
 
 def _times(polynomial: fmpz_mpoly, number: fmpz) -> fmpz_mpoly:
