@@ -176,6 +176,8 @@ class Evaluator(Generic[Number]):
     def _compute(self, expression: sympy.Expr) -> Number:
         if expression.is_Rational:
             return self.constant(expression.p, expression.q)
+        if expression.is_Float:
+            return self(sympy.Rational(str(expression)))
         if expression.is_Pow:
             if expression.exp < 0:
                 return self.constant(1, 1) / self(expression.base**-expression.exp)

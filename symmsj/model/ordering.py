@@ -1,7 +1,8 @@
 """The order in which a formula is written, shared by every printer.
 
 Terms run down the powers of the rates and up those of the probabilities, names run in natural
-order, and a sum opens with a positive term if it has one.
+order, and a sum opens with a positive term if it has one. With rounded numbers and one symbol, terms
+run up its powers. A rounded number is a sympy Float, and stands first among the factors of a term.
 """
 
 from collections.abc import Collection, Iterable
@@ -51,6 +52,8 @@ class Ordering:
         if len(terms) > 1:
             terms.sort(key=self._term_key)
             terms.sort(key=lambda term: is_index and not term.above)
+            if any(map(_is_rounded, terms)) and len(expression.free_symbols) == 1:
+                terms.sort(key=_rising)
             terms.insert(
                 0, terms.pop(next((i for i, t in enumerate(terms) if not t.is_negative), 0))
             )
@@ -76,6 +79,8 @@ class Ordering:
         if base.is_Symbol:
             rank = self._rank(base)
             return (2 if rank[0] == _UNKNOWN else 0, rank)
+        if base.is_Float:
+            return (-1,)
         if base.is_Pow:
             return self._factor_key(base.base)
         if not base.is_Add:
@@ -94,7 +99,7 @@ class Ordering:
                 groups[_UNKNOWN].append(((_LAST,), 0))
         under = [self._rank(base) for base, _ in term.below if base.is_Symbol]
         degree = -sum(power for _, power in groups[_PROBABILITY])
-        is_number = not term.above and not term.below
+        is_number = len(term.above) == _is_rounded(term) and not term.below
         rates = [*groups[_RATE], ((_LAST,),)]
         return (
             term.above == [(BOUNDED, 1)],
@@ -108,3 +113,11 @@ class Ordering:
             degree,
             groups[_PROBABILITY],
         )
+
+
+def _is_rounded(term: Term) -> bool:
+    return bool(term.above and term.above[0][0].is_Float)
+
+
+def _rising(term: Term) -> int:
+    return sum(power for base, power in term.above if base.is_Symbol)

@@ -22,6 +22,16 @@ def as_decimal(number: sympy.Rational, digits: int) -> tuple[str, bool]:
     return f"{value:g}", not context.flags[decimal.Inexact]
 
 
+def rounded_text(number: sympy.Float) -> str:
+    """A rounded number with the digits that it has, and no others.
+
+    >>> rounded_text(sympy.Float("38350")), rounded_text(sympy.Float("325100000"))
+    ('38350', '3.251e8')
+    """
+    value = decimal.Decimal(str(number)).normalize()
+    return f"{value:f}" if -5 < value.adjusted() < 5 else f"{value:e}".replace("+", "")
+
+
 class PlainPrinter:
     """
     >>> from symmsj.model.expressions import to_expression
@@ -68,10 +78,15 @@ class PlainPrinter:
     def _integer(self, number: int, is_alone: bool) -> str:
         return str(number)
 
+    def _rounded(self, text: str) -> str:
+        return text
+
     def _power(self, power: Power) -> str:
         base, exponent = power
         if base.is_Symbol:
             text = self._names.get(base.name, base.name)
+        elif base.is_Float:
+            text = self._rounded(rounded_text(base))
         else:
             is_bare = not base.is_Add and (exponent == 1 or not base.is_Pow)
             text = self._operator(base) if is_bare else f"({self(base)})"

@@ -24,7 +24,7 @@ erlangC[c_, rho_] := 1/(rho + (1 - rho)*c*rho*Exp[c*rho]*ExpIntegralE[-c, c*rho]
 
 
 class _Printer(ProgramPrinter, MCodePrinter):
-    calls, element = _CALLS, "{}[{}]"
+    calls, element, exponent = _CALLS, "{}[{}]", "*^"
 
 
 def source(program: Program) -> str:

@@ -6,6 +6,8 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.printing.codeprinter import CodePrinter
 
+from symmsj.model.printer import rounded_text
+
 
 class ProgramPrinter(CodePrinter):
     """List it before the language's own printer among the bases."""
@@ -14,6 +16,8 @@ class ProgramPrinter(CodePrinter):
     """A template for each of our operators."""
     element: ClassVar[str]
     """A template for a sequence at an index."""
+    exponent: ClassVar[str] = "e"
+    """What stands between the digits of a rounded number and its power of ten."""
 
     def __init__(self, names: dict[str, str]) -> None:
         super().__init__({"order": "none"})
@@ -21,6 +25,9 @@ class ProgramPrinter(CodePrinter):
 
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
         return self._names[symbol.name]
+
+    def _print_Float(self, number: sympy.Float) -> str:
+        return rounded_text(number).replace("e", self.exponent)
 
     def _print_Function(self, call: sympy.Function) -> str:
         if isinstance(call, AppliedUndef):

@@ -97,6 +97,9 @@ class _PythonPrinter(PlainPrinter):
         text = str(number) if number.bit_length() <= _LONGEST_DECIMAL_BITS else hex(number)
         return f"number({text})" if is_alone else text
 
+    def _rounded(self, text: str) -> str:
+        return f'number("{text}")'
+
     def _operator(self, call: sympy.Expr) -> str:
         if isinstance(call, AppliedUndef):
             return f"{self._names[call.name]}[{self(call.args[0])}]"

@@ -13,7 +13,7 @@ import sympy
 from symmsj.export.latex.names import SCRIPT, Box, joined, mathematics, name_box
 from symmsj.model.operators import ErlangC, Exceeds, Larger, Mean, Quotient
 from symmsj.model.ordering import Ordering, Power, Term, is_summation
-from symmsj.model.printer import as_decimal
+from symmsj.model.printer import as_decimal, rounded_text
 from symmsj.passages import Equation
 
 _DIGIT, _SIGN, _RELATION, _INDENT, _THIN_SPACE = 5.0, 12.3, 13.4, 10.0, 1.7
@@ -108,6 +108,8 @@ class Typesetter:
             box = self._names.get(base.name) or name_box(base.name)
             if exponent != 1 and "^" in box.tex:
                 box = _parenthesized(box)
+        elif base.is_Float:
+            box = _scientific(rounded_text(base))
         elif base.is_Add or (base.is_Pow and exponent != 1):
             box = _parenthesized(self.box(base))
         else:
@@ -154,7 +156,7 @@ class Typesetter:
         for box in map(self._power, powers):
             if boxes:
                 # A word needs room, or it runs into its neighbours.
-                has_word = any(
+                has_word = r"\times" in boxes[-1].tex or any(
                     b.tex.startswith((r"\mathrm", r"\text", r"\Pr", r"\Delta"))
                     for b in (box, boxes[-1])
                 )
@@ -242,12 +244,15 @@ def _decimal(formula: sympy.Expr) -> list[Chunk]:
     if not formula.is_Rational or formula.q < 10:
         return []
     text, is_exact = as_decimal(formula, 6)
+    return [Chunk(joined(Box(" = " if is_exact else r" \approx ", _RELATION), _scientific(text)))]
+
+
+def _scientific(text: str) -> Box:
     digits, _, exponent = text.partition("e")
-    tex = (" = " if is_exact else r" \approx ") + digits
-    box = Box(tex, _RELATION + 3 + _DIGIT * len(digits))
+    box = Box(digits, 3 + _DIGIT * len(digits))
     if exponent:
         box = joined(box, Box(r" \times 10", _SIGN + 2 * _DIGIT), _exponent(int(exponent)))
-    return [Chunk(box)]
+    return box
 
 
 def _digits(number: int) -> Iterator[Chunk]:
