@@ -1,5 +1,6 @@
 """The objects that users hold: a derivation, and a sensitivity of one of its quantities."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
@@ -8,9 +9,18 @@ import sympy
 
 from symmsj import limits
 from symmsj.chains import equations
-from symmsj.chains.build import Model, own_rate, to_process
+from symmsj.chains.build import Model, check_model, own_rate, to_process
+from symmsj.chains.explore import SIMULATE
 from symmsj.chains.process import ByState, ServiceProcess
-from symmsj.errors import FormulaTooLargeError, InvalidInputError, check_choice, without_remedy
+from symmsj.errors import (
+    ComputationError,
+    FormulaTooLargeError,
+    InvalidInputError,
+    LimitError,
+    Note,
+    check_choice,
+    without_remedy,
+)
 from symmsj.export.latex import notebook
 from symmsj.export.latex.fragment import fragment
 from symmsj.export.presentation import Presentation, present_sensitivity
@@ -20,23 +30,40 @@ from symmsj.family import Family
 from symmsj.formulas import Formulas, add_quantities
 from symmsj.model.expressions import ARRIVAL_RATE, Value, to_whole_number
 from symmsj.model.workload import Workload
-from symmsj.passages import Definitions
+from symmsj.passages import Definitions, written_out
 from symmsj.quantities import PER_STATE, SINGLE, quantity_named
 from symmsj.symbolic.at_point import PointSolver
 from symmsj.symbolic.forms.choice import FORMS
 from symmsj.symbolic.over_arrays import NumericFunction
 from symmsj.symbolic.plan import USE_FLOATS
 from symmsj.symbolic.planned_chain import Direction, Problem, Request
-from symmsj.symbolic.solution import ChainSolution
+from symmsj.symbolic.solution import ChainSolution, Solution
+
+TOLERANCE = 0.001
+# People read the decimal form in place of an exact one whose integers pass this many digits.
+LONGEST_INTEGER = 12
+# With several symbols, longer steps than these are no easier to read once they are rounded.
+_MOST_ROUNDED_STEPS = 1_000
 
 
-def derive(model: Model, form: str | None = None, *, effort: int = 1) -> Any:
+def derive(
+    model: Model,
+    form: str | None = None,
+    *,
+    effort: int = 1,
+    tolerance: Value = TOLERANCE,
+    ranges: Mapping[Any, tuple[Value, Value]] | None = None,
+) -> Any:
     """The formulas of a workload or a service process.
 
     `form` is "fraction", "worked", "steps", or "auto" for the fraction while it is short and then
-    the worked form. By default programs get fractions, and what people read is "auto".
-    `effort` multiplies the work that a single fraction may take before it is refused. If the
-    servers or a need are symbols, the result is the family that covers the workload.
+    the worked form. Those are exact. "decimal" gives short formulas with rounded numbers, within a
+    relative `tolerance`, and `ranges` such as {"mu": (0.1, 10)} make them shorter still.
+
+    By default programs get fractions. People read "auto", or "decimal" where that would be a wall
+    of digits or where a tolerance or a range is given. `effort` multiplies the work that a single
+    fraction may take before it is refused. If the servers or a need are symbols, the result is the
+    family that covers the workload.
 
     >>> from symmsj import JobClass, Workload
     >>> d = derive(Workload(2, [JobClass(1, "p_1", "Exp(mu_1)"), JobClass(2, "p_2", "Exp(mu_2)")]))
@@ -46,27 +73,65 @@ def derive(model: Model, form: str | None = None, *, effort: int = 1) -> Any:
     43/100
     """
     if form is not None:
-        check_choice("form", form, FORMS)
+        check_choice("form", form, [*FORMS, "decimal"])
     effort = to_whole_number(effort, "effort", maximum=limits.EFFORT)
+    is_rounded = form == "decimal" or ranges is not None or tolerance != TOLERANCE
+    if is_rounded and form in FORMS:
+        raise InvalidInputError(
+            f'the {form} form is exact, and takes no tolerance or range; use the form "decimal"'
+        )
     if isinstance(model, Workload) and not model.is_sized:
-        if form in ("fraction", "steps"):
+        if is_rounded or form in ("fraction", "steps"):
             raise InvalidInputError(
-                f"in a symbolic number of servers there is no {form} form; drop it, or give numbers"
+                f"in a symbolic number of servers there is no {form or 'decimal'} form; "
+                "drop it, or give numbers"
             )
         return Family(family_of(model))
-    return Derivation(to_process(model, limits.FORMULA_STATES, USE_FLOATS), form, effort)
+    check_model(model)
+    # In one symbol people can still read the decimal form, so the exact limits wait until needed.
+    if form == "decimal" or (form is None and len(model.parameters.free) == 1):
+        process = to_process(model, limits.FLOAT_STATES, SIMULATE)
+    else:
+        process = to_process(model, limits.FORMULA_STATES, USE_FLOATS)
+    return Derivation(process, form, effort, tolerance, ranges)
 
 
 class Derivation(Formulas):
-    """Exact formulas for one model, made by `derive`. Each is computed when first asked for."""
+    """The formulas of one model, made by `derive`. Exact ones are computed when first asked for."""
 
-    _solution: ChainSolution
-
-    def __init__(self, process: ServiceProcess, form: str | None, effort: int = 1) -> None:
-        self.process, self._problem = process, Problem(process)
+    def __init__(
+        self,
+        process: ServiceProcess,
+        form: str | None,
+        effort: int = 1,
+        tolerance: Value = TOLERANCE,
+        ranges: Mapping[Any, tuple[Value, Value]] | None = None,
+    ) -> None:
+        self.process, self._problem, self._accuracy = process, Problem(process), (tolerance, ranges)
         # Whoever raises the effort wants the fraction, to read as well.
         self._asked = form or ("fraction" if effort > 1 else None), effort
-        self._solution = FORMS[form or "fraction"](self._problem, effort)
+        if form == "decimal":
+            self._solution = self._decimal()
+            return
+        if form or len(process.parameters.free) != 1:
+            _ = self._problem.plan
+        self._solution = _announced(FORMS[form or "fraction"](self._problem, effort))
+
+    def _decimal(self) -> Solution:
+        # Imported late, since the float solver is slow to load.
+        from symmsj.decimal_form.solution import DecimalSolution
+
+        return DecimalSolution(self.process, *self._accuracy)
+
+    @property
+    def error(self) -> float:
+        """The largest relative error that was found in λ* and 1 + Δ(Y_d); 0 in an exact form."""
+        return self._solution.error
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Where the decimal form holds: two ends for each free symbol. An exact form has none."""
+        return dict(self._solution.ranges)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -94,6 +159,10 @@ class Derivation(Formulas):
 
         When a probability rises, another falls to keep the sum at 1: `against`, or else the last.
         """
+        if self.form == "decimal":
+            raise InvalidInputError(
+                "the decimal form's error does not bound that of its derivative; name an exact form"
+            )
         if (
             quantity_named(quantity, SINGLE).source == "derived"
             and not self._solution.statement(quantity).is_rational
@@ -106,18 +175,34 @@ class Derivation(Formulas):
         )
 
     @cached_property
-    def _readable(self) -> ChainSolution:
+    def _readable(self) -> Solution:
         form, effort = self._asked
-        return self._solution if form else FORMS["auto"](self._problem, effort)
+        if form:
+            return self._solution
+        if self._accuracy != (TOLERANCE, None):
+            return self._decimal()
+        try:
+            _ = self._problem.plan
+        except LimitError:
+            return self._decimal()
+        exact = FORMS["auto"](self._problem, effort)
+        if _is_a_wall(exact):
+            try:
+                return self._decimal()
+            except (LimitError, ComputationError) as refusal:
+                warnings.warn(f"{refusal}. The exact formulas follow", Note, stacklevel=4)
+        return _announced(exact)
 
     @cached_property
-    def _fraction(self) -> ChainSolution:
-        is_fraction = self.form == "fraction"
-        return self._solution if is_fraction else FORMS["fraction"](self._problem, self._asked[1])
+    def _fraction(self) -> Solution:
+        if self.form in ("fraction", "decimal"):
+            return self._solution
+        return FORMS["fraction"](self._problem, self._asked[1])
 
     def _whole(self, quantity: str) -> list[sympy.Expr]:
         try:
-            return self._fraction.formulas(quantity)
+            solution = self._fraction
+            return [written_out(f, solution.definitions) for f in solution.formulas(quantity)]
         except FormulaTooLargeError as refusal:
             raise FormulaTooLargeError(
                 f"{without_remedy(refusal)}, so there is no one expression; fix some "
@@ -129,21 +214,38 @@ class Derivation(Formulas):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # FLINT's objects do not pickle, so formulas are computed again when asked for.
-        return Derivation, (self.process, *self._asked)
+        return Derivation, (self.process, *self._asked, *self._accuracy)
 
     def __repr__(self) -> str:
         names = ", ".join(self.process.parameters.symbols) or "no parameter"
         return f"<Derivation with {len(self.states):,} states, in {names}>"
 
     def _repr_latex_(self) -> str:
-        return (
-            super()._repr_latex_()
-            if notebook.is_quick(self._problem)
-            else notebook.summary(self._solution)
-        )
+        may_fit = self._asked[0] is None and len(self.process.parameters.free) < 2
+        is_small = len(self.states) <= limits.WORKED_STATES
+        if self.form == "decimal" or (is_small and (may_fit or notebook.is_quick(self._problem))):
+            return super()._repr_latex_()
+        return notebook.summary(self._solution)
 
 
 add_quantities(Derivation, PER_STATE)
+
+
+def _announced(solution: ChainSolution) -> ChainSolution:
+    if solution.remark:
+        warnings.warn(solution.remark, Note, stacklevel=4)
+    return solution
+
+
+def _is_a_wall(exact: ChainSolution) -> bool:
+    if exact.form == "steps":
+        if len(exact.parameters.free) < 2:
+            return True
+        if exact.problem.plan.steps > _MOST_ROUNDED_STEPS:
+            return False
+    definitions, formulas = exact.as_printed()
+    numbers = sympy.Tuple(*formulas, *(f for _, f in definitions)).atoms(sympy.Rational)
+    return any(max(abs(number.p), number.q) >= 10**LONGEST_INTEGER for number in numbers)
 
 
 class Sensitivity:
@@ -157,7 +259,9 @@ class Sensitivity:
         own = own_rate(self._derivation.process)
         request = self._request.following(own)
         assert request.direction is not None
-        steps, formula = self._derivation._solution.derivative(request.quantity, request.direction)
+        solution = self._derivation._solution
+        assert isinstance(solution, ChainSolution)
+        steps, formula = solution.derivative(request.quantity, request.direction)
         rate = {} if own is None else {ARRIVAL_RATE: own}
         return [(name, step.xreplace(rate)) for name, step in steps], formula.xreplace(rate)
 

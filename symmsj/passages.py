@@ -57,15 +57,20 @@ class Words:
         return bool(self.text)
 
     def spelled(
-        self, value: Callable[[sympy.Expr], str], mathematics: Callable[[str], str], mark: str
+        self,
+        value: Callable[[sympy.Expr], str],
+        mathematics: Callable[[str], str],
+        mark: str,
+        prose: Callable[[str], str] = str,
     ) -> str:
-        def formula(found: re.Match[str]) -> str:
-            parts = re.split(r"<(\w+)>", found[1])
+        def formula(text: str) -> str:
+            parts = re.split(r"<(\w+)>", text)
             parts[::2] = map(mathematics, parts[::2])
             parts[1::2] = (value(sympy.S(self.slots[name])) for name in parts[1::2])
             return mark + "".join(parts) + mark
 
-        return re.sub(r"\$(.*?)\$", formula, " ".join(self.text.split()))
+        pieces = " ".join(self.text.split()).split("$")
+        return "".join((formula if i % 2 else prose)(piece) for i, piece in enumerate(pieces))
 
 
 @dataclass(frozen=True)

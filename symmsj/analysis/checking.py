@@ -17,8 +17,10 @@ from flint import fmpq
 
 from symmsj.chains.build import own_rate
 from symmsj.chains.graph import Graph
-from symmsj.derivation import Derivation
-from symmsj.errors import FormulaTooLargeError, InvalidInputError, shown
+from symmsj.decimal_form.search import FITTED
+from symmsj.decimal_form.solution import DecimalSolution
+from symmsj.derivation import Derivation, derive
+from symmsj.errors import FormulaTooLargeError, InvalidInputError, LimitError, counted, shown
 from symmsj.family import Family
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, to_whole_number
 from symmsj.model.parameters import Point
@@ -45,6 +47,11 @@ class CheckResult:
     float_error: float
     mpmath_error: float
     mpmath_method: str
+    # A pickle from an earlier release lacks these, and finds the defaults on the class.
+    decimal_error: float = 0.0
+    """That of the decimal form in λ* and 1 + Δ(Y_d), if there is one."""
+    tolerance: float = 0.0
+    decimal_method: str = ""
 
     @property
     def passed(self) -> bool:
@@ -52,6 +59,7 @@ class CheckResult:
             not self.failed_equations
             and self.float_error <= _FLOAT_TOLERANCE
             and self.mpmath_error <= _MPMATH_TOLERANCE
+            and self.decimal_error <= self.tolerance
         )
 
     def __str__(self) -> str:
@@ -61,15 +69,19 @@ class CheckResult:
             if failed
             else f"all {self.equations} hold"
         )
-        return (
-            f"At {self.points} random point{'s' * (self.points > 1)}:\n"
-            f"  equations, in exact fractions: {exact}\n"
-            f"  against the float solver: worst error {self.float_error:.1e} "
-            f"(allowed {_FLOAT_TOLERANCE:.0e})\n"
-            f"  against {self.mpmath_method}: worst error {self.mpmath_error:.1e} "
-            f"(allowed {_MPMATH_TOLERANCE:.0e})\n"
-            f"{'PASSED' if self.passed else 'FAILED'}"
-        )
+        errors = {
+            "against the float solver": (self.float_error, _FLOAT_TOLERANCE),
+            f"against {self.mpmath_method}": (self.mpmath_error, _MPMATH_TOLERANCE),
+        }
+        lines = [f"equations, in exact fractions: {exact}"]
+        if not self.equations:
+            lines, errors = [], {}
+        if self.decimal_method:
+            label = f"the decimal form, against {self.decimal_method}"
+            errors[label] = self.decimal_error, self.tolerance
+        lines += [f"{n}: worst error {e:.1e} (allowed {a:.0e})" for n, (e, a) in errors.items()]
+        heading = f"At {counted(self.points, 'random point')}:"
+        return "\n  ".join([heading, *lines]) + f"\n{'PASSED' if self.passed else 'FAILED'}"
 
 
 def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult:
@@ -83,9 +95,15 @@ def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult
         raise InvalidInputError("a family has no chain; give numbers for the servers and the needs")
     if not isinstance(derivation, Derivation):
         raise InvalidInputError(f"{shown(derivation)} is not a derivation; pass derive(model)")
-    result = _check(derivation, points, seed)
+    seed = to_whole_number(seed, "the seed", 0)
+    points = to_whole_number(points, "points") if derivation.symbols else 1
+    result = CheckResult(points, 0, (), 0.0, 0.0, "")
+    if derivation.form != "decimal":
+        result = _check(derivation, points, seed)
+    if isinstance(readable := derivation._readable, DecimalSolution):
+        return _with_decimal_error(result, readable, seed)
     # What people read can be in another form than the attributes, and must hold as well.
-    if (form := derivation._readable.form) != derivation.form:
+    if (form := readable.form) != derivation.form:
         other = _check(Derivation(derivation.process, form), points, seed)
         return replace(
             result,
@@ -96,9 +114,25 @@ def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult
     return result
 
 
-def _check(derivation: Derivation, points: int, seed: int) -> CheckResult:
-    process, generator = derivation.process, random.Random(to_whole_number(seed, "the seed", 0))
-    count = to_whole_number(points, "points") if process.symbols else 1
+def _with_decimal_error(result: CheckResult, solution: DecimalSolution, seed: int) -> CheckResult:
+    """A fit is made to the float solver, so only the exact chain is a check from outside."""
+    generator, model, errors = random.Random(seed), solution.model, []
+    try:
+        exact, method = derive(model, "steps"), "the exact chain"
+    except LimitError:
+        exact, method = None, "the float solver, as the exact chain is too large"
+    for point in (solution.sample(generator) for _ in range(result.points)):
+        floats = None if exact else solve_numeric(model.subs(point))
+        for offset, name in enumerate(FITTED):
+            true = exact.lambdify(name)(**point) if exact else getattr(floats, name)
+            errors.append(abs(float(solution.exact(name, point)[0]) - true) / (true + offset))
+    return replace(
+        result, decimal_error=max(errors), tolerance=solution.tolerance, decimal_method=method
+    )
+
+
+def _check(derivation: Derivation, count: int, seed: int) -> CheckResult:
+    process, generator = derivation.process, random.Random(seed)
     formulas = {q: getattr(derivation, q) for q in (*HEADLINE, "burstiness")}
     for quantity in PER_STATE:
         # What is too large to print is not a formula to check; its exact values will serve.

@@ -1,5 +1,6 @@
 """The commands that derive and check formulas."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ import click
 
 import symmsj as sm
 from symmsj.cli.options import (
+    assignments,
     check_output,
     emit,
     format_option,
@@ -17,7 +19,7 @@ from symmsj.cli.options import (
     seed_option,
     with_options,
 )
-from symmsj.errors import without_remedy
+from symmsj.errors import located, without_remedy
 from symmsj.export.code import SUFFIXES
 from symmsj.quantities import QUANTITIES
 
@@ -29,8 +31,8 @@ _FORMATS = {"text": "txt", "latex": "tex", "json": "json"} | SUFFIXES
 
 _form_option = click.option(
     "--form",
-    type=click.Choice(["auto", "fraction", "worked", "steps"], case_sensitive=False),
-    help="By default auto for what people read, and fraction for what programs do.",
+    type=click.Choice(["auto", "fraction", "worked", "steps", "decimal"], case_sensitive=False),
+    help="By default people read auto, or decimal if that is a wall, and programs get fraction.",
 )
 _steps_option = click.option("--steps", is_flag=True, help="The same as --form steps.")
 _effort_option = click.option(
@@ -39,7 +41,22 @@ _effort_option = click.option(
 _full_option = click.option(
     "--full", is_flag=True, help="Use the full saturated system of Section 3.5."
 )
-_form_options = with_options(_form_option, _steps_option, _effort_option, _full_option)
+_form_options = with_options(
+    _form_option,
+    _steps_option,
+    click.option(
+        "--tolerance", metavar="X", help="The decimal form's relative error.  [default: 0.001]"
+    ),
+    click.option(
+        "--range",
+        "ranges",
+        multiple=True,
+        metavar="NAME=LOW:HIGH",
+        help="Where the decimal form must hold. A narrow range makes it shorter.",
+    ),
+    _effort_option,
+    _full_option,
+)
 
 
 def _with_derivation(
@@ -47,13 +64,20 @@ def _with_derivation(
     model: Any,
     form: str | None,
     steps: bool,
+    tolerance: str | None,
+    ranges: tuple[str, ...],
     effort: int,
     full: bool,
 ) -> Result:
     if steps and form not in (None, "steps"):
         raise click.UsageError(f"--steps and --form {form} disagree; keep one.")
     chain = sm.saturated_system(model, full=True) if full else model
-    derivation = sm.derive(chain, "steps" if steps else form, effort=effort)
+    accuracy: dict[str, Any] = {"tolerance": tolerance} if tolerance else {}
+    with located("--range"):
+        if ranges:
+            accuracy["ranges"] = {name: r.split(":") for name, r in assignments(ranges).items()}
+    form = "steps" if steps else form or ("decimal" if accuracy else None)
+    derivation = sm.derive(chain, form, effort=effort, **accuracy)
     try:
         return use(derivation)
     except sm.FormulaTooLargeError as error:
@@ -130,9 +154,28 @@ def derive(
             return derivation.code(output_format, *only, name=name)
         return getattr(derivation, output_format)(*only, document=document, **layout)
 
-    emit(_with_derivation(write, model, **form), output)
+    def noted(derivation: "sm.Derivation") -> str:
+        text = write(derivation)
+        is_for_programs = bool(only and not document) or output_format not in ("text", "latex")
+        is_chosen = form["form"] == "auto" or (
+            is_for_programs and not form["form"] and not form["steps"]
+        )
+        if is_chosen and not sensitivity and _is_a_wall(derivation, text):
+            note("note: this exact result is long; --form decimal gives a short approximate one")
+        return text
+
+    emit(_with_derivation(noted, model, **form), output)
     if is_guessed and (suffix := _suffix(output)) and suffix not in _FORMATS.values():
         note(f"note: .{suffix} names no format, so {output} holds {output_format}; see --format")
+
+
+def _is_a_wall(derivation: "sm.Derivation", text: str) -> bool:
+    from symmsj.derivation import LONGEST_INTEGER
+
+    if not isinstance(derivation, sm.Derivation) or derivation.form == "decimal":
+        return False
+    is_steps = derivation.form == "steps" and len(derivation.process.parameters.free) == 1
+    return is_steps or bool(re.search(rf"(?<![.0-9])[0-9]{{{LONGEST_INTEGER + 1}}}", text))
 
 
 def _suffix(output: str | None) -> str:

@@ -71,8 +71,7 @@ class Statement:
 
     def in_floats(self, values: Mapping[str, Any], solved: Callable[[str], Any]) -> Any:
         """Over arrays. If `values` holds λ, the result is infinite from λ* on."""
-        evaluate: Evaluator[Any] = Evaluator(values, lambda top, bottom: np.float64(top / bottom))
-        evaluate.functions = _IN_FLOATS
+        evaluate = float_evaluator(values)
         with np.errstate(all="ignore"):
             result = self.value(evaluate, solved)
         if self.whole is not None:
@@ -81,6 +80,13 @@ class Statement:
             is_stable = values[ARRIVAL_RATE.name] < evaluate(THRESHOLD) * AT_THRESHOLD
             result = np.where(is_stable, result, np.inf)
         return result if np.shape(result) else float(result)
+
+
+def float_evaluator(values: Mapping[str, Any]) -> Evaluator[Any]:
+    """For floats, and arrays of them."""
+    evaluate: Evaluator[Any] = Evaluator(values, lambda top, bottom: np.float64(top / bottom))
+    evaluate.functions = _IN_FLOATS
+    return evaluate
 
 
 def to_arrival_rates(value: Any) -> np.ndarray:

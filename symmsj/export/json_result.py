@@ -1,6 +1,7 @@
 """A result as JSON: the attribute names are the keys, and formulas are strings."""
 
 import json
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -59,7 +60,12 @@ def result_json(solution: Solution, only: Iterable[str] = (), document: bool = F
             data[part] = show(solved[part][0])
         elif isinstance(model, ServiceProcess):
             data[part] = _from_the_chain(part, model, printer)
-    if caveats := [QUANTITIES[part].caveat for part in parts if QUANTITIES[part].caveat]:
+    if solution.caveat:
+        # JSON has no infinity, so an unbounded end is null.
+        ranges = {n: [x if x < math.inf else None for x in r] for n, r in solution.ranges.items()}
+        data |= {"error": solution.error, "ranges": ranges}
+    caveats = [solution.caveat.spelled(printer, str, ""), *(QUANTITIES[p].caveat for p in parts)]
+    if caveats := list(filter(None, caveats)):
         data["note"] = " ".join(caveats)
     return json.dumps(data, indent=2, ensure_ascii=False) + "\n"
 

@@ -8,6 +8,7 @@ import sympy
 
 from symmsj.chains import equations
 from symmsj.chains.build import own_rate
+from symmsj.chains.process import ServiceProcess
 from symmsj.derived.statement import NotDefinedError
 from symmsj.errors import LimitError
 from symmsj.model.expressions import ARRIVAL_RATE
@@ -66,6 +67,8 @@ class Presentation:
     notation: Notation = field(default_factory=dict)
     omitted: list[str] = field(default_factory=list)
     title: str = "Mean response time in closed form"
+    relation: str = "="
+    """How the listings and their definitions stand to the true values."""
 
     @property
     def definitions_title(self) -> str:
@@ -95,7 +98,7 @@ class Presentation:
         self.definitions = needed_by(formulas, definitions)
         self.has_steps = bool(definitions)
         if not self.has_steps:
-            names = _name_factors(formulas, self.parameters)
+            names = _name_factors(formulas, self.parameters, self.relation == "=")
             self.definitions = [(name, factor) for factor, name in names.items()]
             for key in keys:
                 self.listings[key] = [(left, _renamed(f, names)) for left, f in self.listings[key]]
@@ -127,7 +130,7 @@ def _is_worth_giving(part: str, solution: Solution) -> bool:
 
 def present(solution: Solution, only: Iterable[str] = (), document: bool = False) -> Presentation:
     only, states = list(only), solution.states
-    shown = Presentation(solution.parameters, states)
+    shown = Presentation(solution.parameters, states, relation=solution.relation)
     parts = chosen_parts(solution, only, document)
     has_threshold = "threshold" in parts
     if working := solution.working([part for part in parts if part in SOLVED], document):
@@ -156,10 +159,11 @@ def present(solution: Solution, only: Iterable[str] = (), document: bool = False
             shown.symbol(quantity, state)
     for part in parts:
         if QUANTITIES[part].source != "derived" and part not in shown.omitted:
-            assert isinstance(solution, ChainSolution)
             shown.listings[part] = _equations(part, solution, shown)
     if not working:
         shown.define(solution.definitions, RESULTS)
+    if solution.caveat:
+        shown.passages.append(Passage("Accuracy", solution.caveat))
     if has_threshold and (rate := own_rate(solution.model)) is not None:
         shown.passages.append(_stability(rate, solution, shown))
     for part in (part for part in parts if QUANTITIES[part].source == "derived"):
@@ -227,8 +231,9 @@ def _add_statement(quantity: str, solution: Solution, shown: Presentation, is_as
     shown.notation |= stated.notation
 
 
-def _equations(part: str, solution: ChainSolution, shown: Presentation) -> list[Equation]:
-    process = solution.process
+def _equations(part: str, solution: Solution, shown: Presentation) -> list[Equation]:
+    process = solution.model
+    assert isinstance(process, ServiceProcess)
     if part == "transitions":
         return [
             (shown.symbol(part, t.source, t.target, sympy.S(t.completions)), t.rate)
@@ -257,7 +262,7 @@ def _factors(formula: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
 
 
 def _name_factors(
-    formulas: list[sympy.Expr], parameters: Parameters
+    formulas: list[sympy.Expr], parameters: Parameters, is_exact: bool
 ) -> dict[sympy.Expr, sympy.Symbol]:
     printer, uses = PlainPrinter(), Counter[sympy.Expr]()
     for formula in formulas:
@@ -267,7 +272,8 @@ def _name_factors(
         )
         for base, power in sums:
             # A long fraction cannot be broken across lines until its denominator has a name.
-            uses[base] += 2 if power < 0 and is_long else 1
+            # A short rounded one is copied by itself, so it stays whole.
+            uses[base] += 2 if power < 0 and is_long else is_exact or is_long
     worthy = [b for b, count in uses.most_common() if count > 1 and len(printer(b)) >= _SHORT]
     if len(worthy) == 1 and not any(
         name.rstrip("0123456789_") == "D" for name in parameters.symbols

@@ -59,12 +59,12 @@ def result_text(
         states = _wrapped("  ".join(shown.states[:_LISTED_STATES]) + more)
         blocks.append([model_text(model)])
         blocks += [[counted(len(shown.states), "state"), states]] * bool(shown.states)
-    passages = [Passage(shown.definitions_title, equations=shown.definitions)] * bool(
-        shown.definitions
-    )
+    passages = [
+        Passage(shown.definitions_title, equations=shown.definitions, relation=shown.relation)
+    ] * bool(shown.definitions)
     for part, equations in shown.listings.items():
         title = QUANTITIES[part].title if part in QUANTITIES else part.capitalize()
-        passages.append(Passage(title, equations=equations))
+        passages.append(Passage(title, equations=equations, relation=shown.relation))
     for passage in [*passages, *shown.passages]:
         if passage.title or not blocks:
             blocks.append([passage.title])

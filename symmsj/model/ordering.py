@@ -1,8 +1,8 @@
 """The order in which a formula is written, shared by every printer.
 
 Terms run down the powers of the rates and up those of the probabilities, names run in natural
-order, and a sum opens with a positive term if it has one. With rounded numbers and one symbol, terms
-run up its powers. A rounded number is a sympy Float, and stands first among the factors of a term.
+order, and a sum opens with a positive term if it has one. With rounded numbers and one symbol,
+terms run up its powers. A rounded number is a sympy Float, and is the first factor of its term.
 """
 
 from collections.abc import Collection, Iterable

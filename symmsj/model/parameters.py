@@ -61,6 +61,11 @@ class Parameters:
         probabilities = (c.expression for c in self.conditions if c.kind == "probability")
         return frozenset(shared_symbols(probabilities))
 
+    @property
+    def free(self) -> list[str]:
+        """The names that no sum of probabilities fixes."""
+        return [name for name in self.symbols if name not in self.dependents]
+
     def solve_constraints(self, unknowns: Collection[str], partial: bool = False) -> Point:
         """Solve each sum for one of `unknowns`, the last that will do, in terms of the other names.
 
@@ -166,7 +171,7 @@ class Parameters:
 
     def sample(self, generator: random.Random) -> Point:
         """A random point at which every symbolic rate and probability is above 0."""
-        free = [name for name in self.symbols if name not in self.dependents]
+        free = self.free
         for attempt in range(2000):
             # Later attempts range wider, for models such as a rate of mu - 1000.
             spread = min(attempt // 20, 12)
@@ -190,5 +195,5 @@ class Parameters:
 
     def check_none_left(self) -> None:
         """Numeric methods need a number for everything."""
-        if free := [name for name in self.symbols if name not in self.dependents]:
-            raise no_value_for(free)
+        if self.free:
+            raise no_value_for(self.free)

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy
 
+from symmsj import limits
+from symmsj.chains.build import to_process
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import InvalidInputError
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, is_zero, substitute
@@ -14,7 +17,7 @@ from symmsj.model.parameters import Parameters
 from symmsj.quantities import Quantity, quantity_named
 from symmsj.symbolic.elimination import Elimination
 from symmsj.symbolic.number_types.dual import Dual
-from symmsj.symbolic.plan import Plan, plan_elimination
+from symmsj.symbolic.plan import USE_FLOATS, Plan, plan_elimination
 from symmsj.symbolic.small_chains import statement
 
 
@@ -78,10 +81,13 @@ class Request:
 class Problem:
     def __init__(self, process: ServiceProcess) -> None:
         self.process, self.graph, self.parameters = process, process.graph, process.parameters
-        self.plan = plan_elimination(
-            self.graph, self.graph.recurrent_nodes(process.states).tolist()
-        )
         self._other_plans: list[Plan] = []
+
+    @cached_property
+    def plan(self) -> Plan:
+        """It raises a LimitError if the chain is too large for exact formulas."""
+        states = to_process(self.process, limits.FORMULA_STATES, USE_FLOATS).states
+        return plan_elimination(self.graph, self.graph.recurrent_nodes(states).tolist())
 
     def plan_where(self, is_present: Sequence[bool]) -> Plan:
         """A plan for a point where some weights are 0, which can cut off the usual root."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from symmsj.derived.statement import NotDefinedError, Statement
 from symmsj.errors import LimitError, check_choice
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, rational
 from symmsj.model.operators import standard
-from symmsj.passages import Definitions, Steps, Working, needed_by, symbol_of, written_out
+from symmsj.passages import Definitions, Steps, Words, Working, needed_by, symbol_of, written_out
 from symmsj.quantities import HEADLINE, QUANTITIES, RESULTS, SOLVED, Quantity, quantity_named
 from symmsj.symbolic.at_point import PointSolver, split_arrival_rate, to_arrival_rate
 from symmsj.symbolic.by_parts import by_parts, pointwise, rounded
@@ -31,6 +32,11 @@ class Solution:
     """How λ* and Δ(Y_d) were found, if not from the formulas for each state."""
     longest_sum: sympy.Expr = sympy.S.Zero
     offered: Sequence[str] = tuple(QUANTITIES)
+    remark = ""
+    """Why it stands in for the form that was asked for, if it does."""
+    relation = "="
+    error = 0.0
+    ranges: Mapping[str, tuple[float, float]] = MappingProxyType({})
 
     def __init__(self, model: Model) -> None:
         self.model, self.parameters = model, model.parameters
@@ -47,6 +53,11 @@ class Solution:
         return {}
 
     @property
+    def caveat(self) -> Words:
+        """What every output must say of formulas that are not exact."""
+        return Words()
+
+    @property
     def results(self) -> list[str]:
         return [name for name in RESULTS if name in self.offered]
 
@@ -61,6 +72,10 @@ class Solution:
 
     def working(self, quantities: Collection[str], document: bool) -> Working | None:
         """None if the formulas speak for themselves."""
+        return None
+
+    def reciprocal_threshold(self) -> sympy.Expr | None:
+        """1/λ* as a sum over states, if that has a chance of being shorter than the fraction."""
         return None
 
     def row(self, quantity: str) -> Quantity:
@@ -138,7 +153,7 @@ class Solution:
             return function
         if stated and modules == "numpy":
             solved = {name: self.function(name, modules) for name in ("threshold", *stated.needs)}
-            return partial(by_parts, quantity, stated, self.model, solved, exact)
+            return partial(by_parts, quantity, stated, self, solved, exact)
         kind = float if modules == "numpy" else object
         return partial(pointwise, partial(rounded, exact, modules), kind)
 
@@ -177,6 +192,7 @@ class ChainSolution(Solution):
         """About how many terms one formula of this quantity has, without writing it."""
         raise NotImplementedError
 
-    def reciprocal_threshold(self) -> sympy.Expr | None:
-        """1/λ* as a sum over states, if that has a chance of being shorter than the fraction."""
-        return None
+    def as_printed(self) -> tuple[Definitions, list[sympy.Expr]]:
+        """λ* and Δ(Y_d), over the very names that a reader is shown."""
+        formulas = [self.formulas(name)[0] for name in ("threshold", "delta_departure")]
+        return needed_by(formulas, self.definitions), formulas

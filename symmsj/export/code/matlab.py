@@ -45,7 +45,7 @@ class _Printer(ProgramPrinter, OctaveCodePrinter):
     def _print_Integer(self, number: sympy.Integer) -> str:
         if number.p.bit_length() > 1000:
             raise FormulaTooLargeError(
-                'a number in the formula is too large for doubles; use form="steps" (--steps)'
+                'a number in the formula is too large for doubles; use form="decimal" or "steps"'
             )
         return str(number)
 

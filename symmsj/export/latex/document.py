@@ -66,7 +66,7 @@ def document(shown: Presentation, model: Model, columns: int = 1) -> str:
     lines = [heading + (":" if details else "."), *(rf"\quad {detail}" for detail in details)]
     body.append(ragged(" \\\\\n".join(lines)))
     diagram = None
-    if isinstance(model, ServiceProcess):
+    if isinstance(model, ServiceProcess) and shown.states:
         body += [section("States"), ragged(f"{_about_states(model)} {page.state_list()}.")]
         if "transitions" in shown.listings and not is_narrow:
             diagram = state_diagram(model, page)
@@ -78,13 +78,13 @@ def document(shown: Presentation, model: Model, columns: int = 1) -> str:
             body += [
                 section(shown.definitions_title),
                 "The results below are written in terms of:",
-                page.display(unwritten),
+                page.display(unwritten, shown.relation),
             ]
             unwritten = []
         body += [section(QUANTITIES[part].title), _INTRODUCTIONS[part]]
         if part == "transitions" and not shown.is_explained:
             body[-1] += " A dot in place of an index sums over it."
-        body.append(page.display(equations, is_list=shown.is_explained))
+        body.append(page.display(equations, shown.relation, shown.is_explained))
         if part == "transitions" and diagram:
             key = "A solid arrow completes a job" + (
                 "; a dashed one does not." if "dashed" in diagram else "."

@@ -63,7 +63,7 @@ class Page(Typesetter):
         return f"${self.inline(total)} = 1$"
 
     def prose(self, words: Words) -> list[str]:
-        return [words.spelled(self.inline, mathematics, "$")] if words else []
+        return [words.spelled(self.inline, mathematics, "$", escape)] if words else []
 
     def passage(self, passage: Passage) -> list[str]:
         display = [self.display(passage.equations, passage.relation, passage.is_list)]
@@ -117,11 +117,11 @@ def ragged(text: str) -> str:
 def fragment(shown: Presentation, columns: int = 1) -> str:
     page, parts = Page(shown, line_width(columns)), []
     if equations := [equation for listing in shown.listings.values() for equation in listing]:
-        parts.append(page.display(equations))
+        parts.append(page.display(equations, shown.relation))
     if shown.definitions:
         parts += [
             "where, in order," if shown.has_steps else "where",
-            page.display(shown.definitions),
+            page.display(shown.definitions, shown.relation),
         ]
     if sums := [constraint.total for constraint in shown.parameters.constraints]:
         parts.append("Here " + " and ".join(map(page.sums_to_one, sums)) + ".")

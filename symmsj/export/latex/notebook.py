@@ -71,7 +71,7 @@ def formulas_math(shown: Presentation) -> str | None:
     if len(equations) + len(shown.definitions) > _MOST_LINES:
         return None
     page = Page(shown, WIDTH)
-    lines = page.lines([*equations, *shown.definitions])
+    lines = page.lines([*equations, *shown.definitions], shown.relation)
     if len(lines) > _MOST_LINES:
         return None
     opening = "where" if lines else "Here"
@@ -97,7 +97,9 @@ def is_quick(problem: Problem) -> bool:
     return problem.plan.steps <= _MOST_STEPS
 
 
-def is_small(solution: ChainSolution) -> bool:
+def is_small(solution: Solution) -> bool:
+    if not isinstance(solution, ChainSolution):
+        return True
     try:
         return is_quick(solution.problem) and solution.terms("delta_departure") <= _MOST_TERMS
     except LimitError:
@@ -105,7 +107,7 @@ def is_small(solution: ChainSolution) -> bool:
 
 
 def result_math(solution: Solution) -> str:
-    if isinstance(solution, ChainSolution) and solution.form != "worked" and not is_small(solution):
+    if solution.form != "worked" and not is_small(solution):
         return summary(solution)
     return formulas_math(present(solution, solution.headline)) or summary(solution)
 

@@ -1,9 +1,8 @@
 """The forms by name, and the choice of one that people can read."""
 
-import warnings
 from collections.abc import Callable
 
-from symmsj.errors import FormulaTooLargeError, LimitError, Note, without_remedy
+from symmsj.errors import FormulaTooLargeError, LimitError, without_remedy
 from symmsj.symbolic.forms.fraction import FractionSolution
 from symmsj.symbolic.forms.pooled import PooledSolution
 from symmsj.symbolic.forms.steps import StepsSolution
@@ -15,7 +14,7 @@ from symmsj.symbolic.solution import ChainSolution
 # The longest Δ(Y_d) that is read as one fraction, in operations: about three lines of print.
 _SHORT_FRACTION = 60
 # A fraction that short takes a small share of the usual work, so the search stops there.
-_GLANCE = 0.02
+GLANCE = 0.02
 
 
 def _fraction(problem: Problem, effort: float) -> ChainSolution:
@@ -26,9 +25,9 @@ def _worked(problem: Problem, effort: float) -> ChainSolution:
     try:
         return WorkedSolution(problem, effort)
     except LimitError as refusal:
-        reason = without_remedy(refusal)
-        warnings.warn(f"{reason}, so the same formulas come as steps", Note, stacklevel=4)
-        return StepsSolution(problem, effort)
+        steps = StepsSolution(problem, effort)
+        steps.remark = f"{without_remedy(refusal)}, so the same formulas come as steps"
+        return steps
 
 
 def _readable(problem: Problem, effort: float) -> ChainSolution:
@@ -36,7 +35,7 @@ def _readable(problem: Problem, effort: float) -> ChainSolution:
         return _fraction(problem, effort)
     # With no symbol the fraction is a number, which is printed with its decimal however long.
     is_number = not problem.parameters.symbols
-    trial = _fraction(problem, effort if is_number else effort * _GLANCE)
+    trial = _fraction(problem, effort if is_number else effort * GLANCE)
     try:
         if is_number and trial.terms("delta_departure"):
             return trial

@@ -12,6 +12,7 @@ from symmsj.passages import (
     Definitions,
     Spelling,
     Working,
+    needed_by,
 )
 from symmsj.quantities import PER_STATE
 from symmsj.symbolic.forms.steps import StepsSolution
@@ -167,6 +168,10 @@ class WorkedSolution(StepsSolution):
     def _solve(self, quantity: str) -> list[sympy.Expr]:
         states = self._chain.states if quantity in PER_STATE else [0]
         return [replaced(self._at(self._results[quantity], y), self._shortened[1]) for y in states]
+
+    def as_printed(self) -> tuple[Definitions, list[sympy.Expr]]:
+        formulas = [self._results[name] for name in ("threshold", "delta_departure")]
+        return needed_by(formulas, self._names.definitions), formulas
 
     def working(self, quantities: Collection[str], document: bool) -> Working | None:
         if not quantities:
