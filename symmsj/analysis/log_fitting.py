@@ -31,6 +31,7 @@ def fit_trace(
     powers_of_two: bool = False,
     max_classes: int | None = None,
     nodes: bool = False,
+    gpus: bool = False,
     cpus_per_node: int | None = None,
     moments: int = 1,
     symbolic: Iterable[str] | str = (),
@@ -49,7 +50,7 @@ def fit_trace(
     max_classes = optional_count(max_classes, "max_classes")
     for_threshold, for_check = np.random.default_rng(to_seed(seed)).spawn(2)
     with located(check_path(path)):
-        log = read_log(path, servers, nodes, cpus_per_node, fields, bursts or check)
+        log = read_log(path, servers, nodes, cpus_per_node, fields, bursts or check, gpus)
         fit = fit_classes(log, powers_of_two, max_classes, int(moments), words(symbolic))
         if bursts or check:
             needs_submissions(log, "--check" if check else "--bursts", over_time=True)

@@ -44,6 +44,7 @@ def replay(
     servers: int | None = None,
     *,
     nodes: bool = False,
+    gpus: bool = False,
     cpus_per_node: int | None = None,
     fields: Iterable[str] | str | None = None,
 ) -> Replay:
@@ -52,7 +53,7 @@ def replay(
     The servers start idle. The log is read as `fit_trace` reads it.
     """
     with located(check_path(path)):
-        log = read_log(path, servers, nodes, cpus_per_node, fields, keeps_jobs=True)
+        log = read_log(path, servers, nodes, cpus_per_node, fields, keeps_jobs=True, gpus=gpus)
         needs_submissions(log, "a replay")
     skipped, notes = dict(log.skipped), list(log.warnings)
     if untimed := log.total.jobs - len(log.jobs):

@@ -21,6 +21,7 @@ from symmsj.cli.options import check_output, emit, output_option, seed_option
 @click.option(
     "--cpus-per-node", metavar="N", help="The same, for a log that gives only processors."
 )
+@click.option("--gpus", is_flag=True, help="Count servers in GPUs, from sacct's AllocTRES.")
 @click.option(
     "--moments",
     type=click.IntRange(1, 2),
@@ -45,7 +46,7 @@ def fit(trace: str, output: str | None, **options: Any) -> None:
 
     \b
     For every user's jobs since a date:
-      sacct -a -X -P -S 2024-01-01 -E now -o JobID,State,Submit,Start,End,Elapsed,AllocCPUS,NNodes
+      sacct -a -X -D -P -S 2024-01-01 -E now -o JobID,State,Submit,Start,End,Elapsed,AllocTRES
     """
     check_output(output)
     result = sm.fit_trace(trace, **options)

@@ -11,10 +11,12 @@ from collections.abc import Iterator, Sequence
 
 from symmsj.files.logs.columns import (
     FREE_TEXT,
+    FULL_DATE,
     IDS,
     KNOWN,
     MOMENTS,
     ONLY_FOR_JOBS,
+    PART_ID,
     ROUGH_SHAPES,
     SHAPES,
 )
@@ -35,7 +37,6 @@ _KNOWN_NAME = re.compile("|".join(sorted(KNOWN, key=len, reverse=True)), re.IGNO
 _RULE = re.compile(r"\s*-+( -+)+\s*")
 # No value with a shape holds more separators. AllocTRES holds the most.
 _MOST_PIECES = 24
-_FULL_DATE = len("2024-03-01T09:00:00")
 
 
 class Layout(ABC):
@@ -136,7 +137,7 @@ class FixedWidth(Layout):
         self._narrow_dates = [
             i
             for i, name in enumerate(self.fields)
-            if name in MOMENTS and self._widths[i] < _FULL_DATE
+            if name in MOMENTS and self._widths[i] < FULL_DATE
         ]
 
     def pieces(self, line: str) -> list[str]:
@@ -260,7 +261,7 @@ def _extend(
 
 def _used_part(name: str, cell: str) -> str:
     """Readings that differ only in what we do not use are the same."""
-    if name in IDS:
+    if name in IDS and not PART_ID.fullmatch(cell):
         return "." if "." in cell else "+" * cell.endswith("+")
     if name == "state":
         return cell.partition(" ")[0]

@@ -1,25 +1,28 @@
 """Slurm's sacct output: a header, then one row for each job and for each of its steps."""
 
+import math
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from functools import partial
 
 from symmsj.errors import InvalidInputError
 from symmsj.files.fences import FENCE
 from symmsj.files.logs import columns
+from symmsj.files.logs.heterogeneous import Parts, Run
 from symmsj.files.logs.layouts import UNSETTLED, Layout, is_header, is_rule
 from symmsj.files.logs.tally import Tally
 from symmsj.files.reading import Lines
 
 CUT_ID = "its JobID is cut short, so it may be a step"
-CUT_NEED = "its processor count is cut short"
+CUT_NEED = "its count of servers is cut short"
 
 UNFINISHED = {"PENDING", "RUNNING", "SUSPENDED", "CONFIGURING", "STOPPED"}
 UNFINISHED |= {"PD", "R", "S", "CF", "ST"}
+# Slurm closes the record of such a run, and opens another under the same ID.
+SUPERSEDED = ("REQUEUED", "RESIZING")
 _IN_BETWEEN = ("REQUEUE", "RESIZING", "COMPLETING")
-_NO_TIME = ("", "unknown", "none")
 _ELAPSED_TIME = re.compile(r"(?:([0-9]+)-)?(?:([0-9]+):)?([0-9]+):([0-9]+(?:[.,][0-9]+)?)")
-_FORMAT = "JobID,State,Submit,Start,End,Elapsed,AllocCPUS,NNodes"
+_FORMAT = "JobID,State,Submit,Start,End,Elapsed,AllocCPUS,NNodes,AllocTRES"
 # A row that line breaks in its text have spread further than this is given up.
 _MOST_LINES = 200
 
@@ -75,6 +78,7 @@ def read_sacct(lines: Lines, layout: Layout, tally: Tally) -> None:
             give_up()
             tally.malformed(number)
     give_up()
+    reader.parts.close()
 
 
 class RowReader:
@@ -82,22 +86,22 @@ class RowReader:
         def places(*names: str) -> list[int]:
             return [fields.index(name) for name in names if name in fields]
 
-        self._tally, nodes = tally, tally.counts_nodes
+        self._tally, self._fields, self.parts = tally, fields, Parts(tally)
         self._ids, self._elapsed = places(*columns.IDS), places(*columns.ELAPSED)
-        self._needs = places(*(columns.NODES if nodes else columns.PROCESSORS))
-        self._resource = "node" if nodes else "cpu"
+        needs, named = columns.NEEDS[tally.resource]
+        self._needs = places(*needs)
         self._only_for_jobs = places(*columns.ONLY_FOR_JOBS)
         self._state, self._submit, self._start, self._end, self._name = map(
             places, ("state", "submit", "start", "end", "jobname")
         )
         for found, wanted in (
             (self._ids, "JobID, which tells jobs from their steps"),
-            (self._needs, "NNodes or AllocNodes" if nodes else "AllocCPUS or NCPUS"),
+            (self._needs, named),
             (self._elapsed or (self._start and self._end), "Elapsed, or Start and End"),
         ):
             if not found:
                 raise InvalidInputError(
-                    f"there is no column {wanted}; run sacct -a -X -P -S DATE --format={_FORMAT}"
+                    f"there is no column {wanted}; run sacct -a -X -D -P -S DATE --format={_FORMAT}"
                 )
 
     def read(self, number: int, cells: list[str]) -> None:
@@ -106,29 +110,37 @@ class RowReader:
         is_step = self._is_cut_step(cells) if job.endswith("+") else "." in job
         if is_step:
             tally.skipped["job step"] += 1
-        elif not self._has_ended(cells):
-            tally.skipped["has not ended"] += 1
-        elif is_step is None:
-            tally.skipped[CUT_ID] += 1
+        elif part := "+" in job and columns.PART_ID.fullmatch(job):
+            self.parts.add(part[1], part[2], self._run(number, cells, False))
         else:
-            self._add(number, cells)
+            tally.add(*self._run(number, cells, is_step is None))
+        if tally.dates.days:
+            # Any date may be the one that tells day from month.
+            for column in (self._submit, self._start, self._end):
+                self._moment(number, cells, column)
 
-    def _add(self, number: int, cells: list[str]) -> None:
-        tally, need, time = self._tally, 0.0, self._run_time(cells)
+    def _run(self, number: int, cells: list[str], may_be_step: bool) -> Run:
+        moment = partial(self._moment, number, cells)
+        if not (has_ended := self._has_ended(cells)) or may_be_step:
+            return number, 0, 0, -1, -1, CUT_ID if has_ended else "has not ended"
         for place in self._needs:
             if need := self._count(cells[place]):
                 break
-        if not need and time > 0 and any(cells[place].endswith("+") for place in self._needs):
-            tally.skipped[CUT_NEED] += 1
-            return
-        written = cells[self._submit[0]] if self._submit else ""
-        submitted, wait = _moment(written), -1.0
-        if submitted is None:
-            if written.lower() not in _NO_TIME:
-                tally.first_unread_date = tally.first_unread_date or (number, written)
-        elif tally.keeps_jobs and self._start and (began := _moment(cells[self._start[0]])):
-            wait = began - submitted
-        tally.add(number, need, time, submitted, wait)
+        if self._elapsed:
+            time = seconds(cells[self._elapsed[0]])
+        elif cells[self._start[0]].lower() in columns.NO_TIME:
+            time = 0
+        else:
+            time = -moment(self._start) + moment(self._end)
+        is_cut = not need and time > 0 and any(cells[place].endswith("+") for place in self._needs)
+        submitted = moment(self._submit)
+        wait = moment(self._start) - submitted if self._tally.keeps_jobs else -1
+        return number, need, time, submitted, wait, CUT_NEED if is_cut else ""
+
+    def _moment(self, number: int, cells: list[str], column: list[int]) -> float:
+        if not column:
+            return math.nan
+        return self._tally.dates.seconds(cells[column[0]], self._fields[column[0]], number)
 
     def _is_cut_step(self, cells: list[str]) -> bool | None:
         """A JobID that is cut short may have lost its .batch. None if no other column tells."""
@@ -145,32 +157,27 @@ class RowReader:
             if state[-1] == "+":
                 return not any(name.startswith(state[:-1]) for name in UNFINISHED)
             return state not in UNFINISHED
-        return cells[self._end[0]].lower() not in _NO_TIME if self._end else not state
+        if self._end:
+            return cells[self._end[0]].lower() not in columns.NO_TIME
+        return state in ("", *SUPERSEDED)
 
     def _count(self, cell: str) -> float:
         if cell.isdigit():
             return float(cell)
-        if cell.endswith("+"):
+        if is_cut := cell.endswith("+"):
             cell = cell.rpartition(",")[0]
         if "=" in cell:
-            cell = dict(part.split("=", 1) for part in cell.split(",")).get(self._resource, "")
+            counts = dict(part.split("=", 1) for part in cell.lower().split(","))
+            if (resource := self._tally.resource) not in counts and not is_cut:
+                # gres/gpu is the total of types such as gres/gpu:a100, but a site may not track it.
+                return sum(self._count(counts[n]) for n in counts if n.startswith(f"{resource}:"))
+            cell = counts.get(resource, "")
         # Slurm shortens large counts, as in 1.50K.
         return (
             round(float(cell[:-1].replace(",", ".")) * 1024)
-            if cell.endswith("K")
+            if cell.endswith(("K", "k"))
             else float(cell or 0)
         )
-
-    def _run_time(self, cells: list[str]) -> float:
-        if self._elapsed:
-            return seconds(cells[self._elapsed[0]])
-        start, end = cells[self._start[0]], cells[self._end[0]]
-        if start.lower() in _NO_TIME:
-            return 0
-        began, ended = _moment(start), _moment(end)
-        if began is None or ended is None:
-            raise ValueError(start, end)
-        return ended - began
 
 
 def seconds(elapsed: str) -> float:
@@ -186,13 +193,3 @@ def seconds(elapsed: str) -> float:
     return ((int(days or 0) * 24 + int(hours or 0)) * 60 + int(minutes)) * 60 + float(
         rest.replace(",", ".")
     )
-
-
-def _moment(text: str) -> float | None:
-    try:
-        if text.isdigit():
-            return float(text)
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

@@ -8,13 +8,13 @@ from typing import Any
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, shown
 from symmsj.files.fences import FENCE
-from symmsj.files.logs.sacct import UNFINISHED, RowReader
+from symmsj.files.logs.sacct import SUPERSEDED, UNFINISHED, RowReader
 from symmsj.files.logs.tally import Tally
 from symmsj.files.reading import Lines
 
 OPENING = re.compile(r'\s*(\[\s*)?(\{\s*("|\}|$)|(?<=\[)\s*$)')
 
-_FIELDS = "jobid state submit start end elapsedraw alloccpus reqcpus allocnodes nnodes"
+_FIELDS = "jobid state submit start end elapsedraw reqcpus reqnodes alloctres"
 _BLOCK = 2**16
 _SPACE = re.compile(r"[\s\x1a]*")
 # Longer than any number or word that the end of a block could cut in two.
@@ -28,6 +28,7 @@ def read_json(pieces: Lines, first_line: int, tally: Tally) -> None:
             reader.read(line, _cells(job))
         except (ValueError, TypeError, OverflowError):
             tally.malformed(line)
+    reader.parts.close()
 
 
 def _jobs(stream: "_Stream", tally: Tally) -> Iterator[tuple[int, Any]]:
@@ -60,19 +61,24 @@ def _cells(job: Any) -> list[str]:
     # One state until Slurm 23.02, and then a list.
     current = _at(job, "state", "current") or ""
     states = [str(state).upper() for state in (current if isinstance(current, list) else [current])]
-    allocated = {
-        str(_at(resource, "type")).lower(): _number(resource, "count")
-        for resource in _at(job, "tres", "allocated") or ()
-    }
+    allocated = ",".join(
+        f"{_at(tres, 'type')}/{_at(tres, 'name') or ''}".rstrip("/")
+        + f"={_number(tres, 'count') or 0}"
+        for tres in _at(job, "tres", "allocated") or ()
+    )
     numbers = (
         *(moment and int(moment) for moment in (submitted, start, end)),
         end - start if elapsed is None and start and end else elapsed,
-        *(allocated.get("cpu"), _number(job, "required", "CPUs")),
-        *(allocated.get("node"), _number(job, "allocation_nodes")),
+        *(_number(job, "required", "CPUs"), _number(job, "allocation_nodes")),
     )
-    state = next((state for state in states if state in UNFINISHED), states[0])
-    # Steps lie within their job, so its ID is not needed. Slurm writes 0 for a time yet to come.
-    return ["", state, *(str(number or "") for number in numbers)]
+    # A run that ended in a requeue can be listed as PENDING too.
+    telling = SUPERSEDED if end and set(states) & set(SUPERSEDED) else UNFINISHED
+    state = next((state for state in states if state in telling), states[0])
+    # Steps lie within their job, so only the parts of a heterogeneous job need an ID.
+    leader, offset = (int(_number(job, "het", key) or 0) for key in ("job_id", "job_offset"))
+    name = f"{leader}+{offset}" if leader else ""
+    # Slurm writes 0 for a time yet to come.
+    return [name, state, *(str(number or "") for number in numbers), allocated]
 
 
 def _at(value: Any, *keys: str) -> Any:

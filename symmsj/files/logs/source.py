@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -10,12 +11,13 @@ from functools import reduce
 import numpy as np
 
 from symmsj import limits
-from symmsj.errors import InvalidInputError, counted, shown
+from symmsj.errors import InvalidInputError, counted
 from symmsj.files.logs import grouping, layouts
+from symmsj.files.logs.dates import Dates
 from symmsj.files.logs.sacct import CUT_ID, CUT_NEED, read_sacct
 from symmsj.files.logs.sacct_json import OPENING, read_json
 from symmsj.files.logs.swf import read_swf
-from symmsj.files.logs.tally import MALFORMED, Sums, Tally
+from symmsj.files.logs.tally import MALFORMED, NO_GPU, Sums, Tally
 from symmsj.files.reading import FilePath, Lines, key_of, line_too_long, numbered_pieces
 from symmsj.model.expressions import to_list, to_whole_number
 from symmsj.progress import progress
@@ -42,13 +44,20 @@ def read_log(
     cpus_per_node: int | None,
     fields: Iterable[str] | str | None,
     keeps_jobs: bool,
+    gpus: bool = False,
 ) -> Log:
     servers = optional_count(servers, "servers")
     cpus_per_node = optional_count(cpus_per_node, "cpus_per_node")
-    tally = Tally(keeps_jobs=keeps_jobs, counts_nodes=nodes and cpus_per_node is None)
+    if gpus and (nodes or cpus_per_node):
+        raise InvalidInputError("servers are GPUs or nodes, not both; give --gpus alone")
+    resource = "gres/gpu" if gpus else "node" if nodes and not cpus_per_node else "cpu"
     # A width, as in JobID%20, is not part of the name.
-    _read(path, [key_of(word.partition("%")[0]) for word in words(fields or ())], tally)
-    size = cpus_per_node or (_node_size(tally) if nodes and not tally.counts_nodes else 1)
+    names = [key_of(word.partition("%")[0]) for word in words(fields or ())]
+    _read(path, names, tally := Tally(keeps_jobs=keeps_jobs, resource=resource))
+    if date_order := tally.dates.settled_order(os.path.isfile(path)):
+        tally = Tally(keeps_jobs=keeps_jobs, resource=resource, dates=Dates(date_order))
+        _read(path, names, tally)
+    size = cpus_per_node or (_node_size(tally) if tally.resource != resource else 1)
     by_need = grouping.regrouped(tally.by_need, {n: math.ceil(n / size) for n in tally.by_need})
     stated = math.ceil(tally.processors / size) if tally.processors else tally.nodes
     warnings = []
@@ -112,7 +121,9 @@ def _read(path: FilePath, fields: list[str], tally: Tally) -> None:
                 f"line {number} looks like sacct output with no header; "
                 "name its columns with --fields"
             )
-        tally.counts_nodes = False
+        if tally.resource == "gres/gpu":
+            raise InvalidInputError("the log lists no GPUs; give sacct output with AllocTRES")
+        tally.resource = "cpu"
         return read_swf(lines_from(1), tally)
 
 
@@ -130,11 +141,11 @@ def _node_size(tally: Tally) -> int:
 
 
 def _about_rows(tally: Tally, used: int) -> list[str]:
-    malformed = tally.skipped[MALFORMED]
+    malformed, about_dates = tally.skipped[MALFORMED], [*tally.dates.warnings.values()]
     if malformed > used:
         raise InvalidInputError(
             f"line {tally.first_malformed_line} and {malformed - 1:,} more cannot be read; "
-            f"give a log {_FORMATS}"
+            + next((w for w in about_dates if "left out" in w), f"give a log {_FORMATS}")
         )
     warnings = []
     if tally.sacct_error:
@@ -144,17 +155,14 @@ def _about_rows(tally: Tally, used: int) -> list[str]:
             f"sacct cut a value short in {counted(cut, 'row')}, so jobs may be missing; "
             "run it with -P"
         )
+    warnings += about_dates
     if not used:
+        if tally.skipped[NO_GPU]:
+            warnings.insert(0, "ask whether the site's AccountingStorageTRES has gres/gpu")
         reasons = ", ".join(f"{count:,}: {reason}" for reason, count in tally.skipped.items())
         remedy = warnings[0] if warnings else f"give a log of jobs that have run, {_FORMATS}"
         raise InvalidInputError(f"no job can be used ({reasons or 'there is no row'}); {remedy}")
     if malformed:
         rows = counted(malformed, "row")
         warnings.append(f"{rows} could not be read, from line {tally.first_malformed_line}")
-    if tally.first_unread_date:
-        line, text = tally.first_unread_date
-        warnings.append(
-            f"dates such as {shown(text)} on line {line} are left out of the arrival rate; "
-            "write them as sacct does, like 2024-03-01T09:00:00"
-        )
     return warnings

@@ -3,7 +3,7 @@
 import re
 
 from symmsj.files.fences import FENCE
-from symmsj.files.logs.tally import Tally
+from symmsj.files.logs.tally import PART, Tally
 from symmsj.files.reading import Lines, key_of, plain_quotes
 from symmsj.model.parser import plain_signs
 
@@ -41,7 +41,7 @@ def read_swf(lines: Lines, tally: Tally) -> None:
             tally.malformed(number)
         else:
             if fields[_JOB] == previous and len(fields) > _STATUS and fields[_STATUS] in _PARTIAL:
-                tally.skipped["part of a job counted whole"] += 1
+                tally.skipped[PART] += 1
             else:
                 tally.add(number, need, time, submitted, _wait(fields) if reads_waits else -1)
         previous = fields[_JOB]

@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 
 from symmsj import limits
 from symmsj.errors import LimitError
+from symmsj.files.logs.dates import Dates
 
 MALFORMED = "malformed row"
+PART = "part of a job counted whole"
+NO_GPU = "no GPU"
 
 
 @dataclass(slots=True)
@@ -40,43 +43,58 @@ class Tally:
     by_need: dict[int, Sums] = field(default_factory=dict)
     skipped: Counter[str] = field(default_factory=Counter)
     first_malformed_line: int | None = None
-    first_unread_date: tuple[int, str] | None = None
-    """Its line and its text."""
+    dates: Dates = field(default_factory=Dates)
     processors: int | None = None
     nodes: int | None = None
     """These two are the size of the machine, if the log states it."""
     sacct_error: str | None = None
-    counts_nodes: bool = False
+    resource: str = "cpu"
+    """What a server is, by Slurm's name for it."""
     keeps_jobs: bool = False
     jobs: array = field(default_factory=lambda: array("d"))
     """The submission, need and run time of each job in turn, if they are kept."""
 
     def add(
-        self, line: int, need: float, time: float, submitted: float | None, wait: float = -1
+        self,
+        line: int,
+        need: float,
+        time: float,
+        submitted: float,
+        wait: float,
+        skipped_as: str = "",
+        slot: int | None = None,
     ) -> None:
-        """One job that has ended. A value that is unknown is not positive."""
-        if not (time < 1e15 and need < 1e15) or need % 1:
+        """One job. A value that is unknown is not positive."""
+        if skipped_as:
+            self.skipped[skipped_as] += 1
+        elif not (time < 1e15 and need < 1e15) or need % 1:
             self.malformed(line)
         elif time <= 0:
             self.skipped["no positive run time"] += 1
         elif need <= 0:
-            self.skipped["no processor count"] += 1
+            self.skipped[NO_GPU if self.resource == "gres/gpu" else "no processor count"] += 1
         else:
             sums = self.by_need.get(int(need)) or self._new(int(need))
             sums.jobs += 1
             sums.time += time
             sums.squares += time * time
-            if submitted is not None and 0 <= submitted < 1e15:
+            if 0 <= submitted < 1e15:
                 sums.submissions += 1
                 if submitted < sums.first:
                     sums.first = submitted
                 if submitted > sums.last:
                     sums.last = submitted
                 if self.keeps_jobs:
-                    self.jobs.extend((submitted, need, time))
+                    at = len(self.jobs) if slot is None else slot
+                    self.jobs[at : at + 3] = array("d", (submitted, need, time))
                     if 0 <= wait < 1e15:
                         sums.waits += 1
                         sums.waited += wait
+
+    def reserve(self) -> int:
+        """A slot that keeps a job's place in the file's order. Unfilled, it fits no machine."""
+        self.jobs.extend([math.inf] * 3 * self.keeps_jobs)
+        return len(self.jobs) - 3
 
     def malformed(self, line: int) -> None:
         self.skipped[MALFORMED] += 1
