@@ -15,6 +15,7 @@ from pathlib import Path
 import contestants as c
 from accuracy import accuracy
 from matplotlib.figure import Figure
+from measured import decimal_form
 from scaling import cluster, families
 from simulators import growth, policies, processes
 from stiff import stiff
@@ -299,7 +300,7 @@ def traces():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sm.SymmsjWarning)
     sections = [formulas, scale, families, floats, stiff, simulation, policies, processes, growth]
-    for section in [*sections, cluster, coverage, traces, accuracy]:
+    for section in [*sections, decimal_form, cluster, coverage, traces, accuracy]:
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             text, page = section(), DOCS / ("method.md" if section is accuracy else "benchmarks.md")
             print(text, end="\n\n", flush=True)

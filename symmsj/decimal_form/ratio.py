@@ -1,17 +1,21 @@
 """The ratio of polynomials in t = exp(place) that is nearest to some values, in relative error.
 
-Each round solves a linear least-squares problem, weighted by the last round's denominator
-(Sanathanan and Koerner). Weight then moves to where the error is largest (Lawson).
+Rounds of reweighted least squares (Sanathanan and Koerner) show whether a degree has a chance.
+Linear programs then lower the largest error, and keep the denominator positive (the differential
+correction of Cheney and Loeb).
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linprog
 
-_SETTLING_ROUNDS, _ROUNDS = 8, 60
-# Evening the error out gains less than this factor, so a fit that is further off is given up.
-_HOPELESS = 5
+_ROUNDS = 12
+# The largest error is never below the mean one, so a degree is given up this far from the aim.
+_HOPELESS = 2
+# The linear programs see one place in this many.
+_STRIDE = 3
 # A pole at a smaller angle to the range could hide a spike between two places.
 _NEAREST_POLE = 0.1
 
@@ -61,33 +65,56 @@ def _fit(
     logs = np.outer(places, [*top, *bottom]) - scale[:, None]
     logs[:, : len(top)] -= np.log(values)[:, None]
     columns = np.exp(logs - logs.max(axis=0))
-    signs = np.repeat([1, -1], [len(top), len(bottom)])
-    below, weights = np.ones(len(places)), np.ones(len(places))
-    for count in range(_ROUNDS):
-        system = columns * signs * (np.sqrt(weights) / below)[:, None]
+    is_top = np.arange(len(top) + len(bottom)) < len(top)
+    above, below = columns * is_top, columns * ~is_top
+    weights = trial = np.ones(len(places))
+
+    def improved(numbers: np.ndarray) -> bool:
+        nonlocal best, weights
+        with np.errstate(all="ignore"):
+            error = float(abs(above @ numbers / (below @ numbers) - 1).max())
+        scaled = (np.sign(below[0] @ numbers) * numbers * np.exp(-logs.max(axis=0))).tolist()
+        parts = (
+            dict(zip(top, scaled, strict=False)),
+            dict(zip(bottom[::-1], scaled[::-1], strict=False)),
+        )
+        if not error < 0.99 * best.error or _has_pole(scaled[len(top) :], ends):
+            return False
+        best, weights = Ratio(error, *parts), abs(below @ numbers)
+        return True
+
+    for _ in range(_ROUNDS):
+        system = (above - below) / trial[:, None]
         norms = np.linalg.norm(system, axis=0)
         numbers = np.linalg.svd(system / norms, full_matrices=False)[2][-1] / norms
-        above, below = (columns @ (numbers * (signs == sign)) for sign in (1, -1))
-        if not (below.all() and np.isfinite(below).all()):
+        trial = np.maximum(abs(below @ numbers) / abs(below @ numbers).max(), 1e-100)
+        improved(numbers)
+    mean = np.mean(abs((above - below) @ numbers) / trial) / abs(below @ numbers).max()
+    level = min(best.error, 1.0)
+    for _ in range(_ROUNDS if best.error > aim / 10 and mean < _HOPELESS * aim else 0):
+        upper, lower = ((side / weights[:, None])[::_STRIDE] for side in (above, below))
+        if not improved(_corrected(upper, lower, level)):
             break
-        errors = abs(above / below - 1)
-        numbers = (np.sign(below[0]) * numbers * np.exp(-logs.max(axis=0))).tolist()
-        parts = (
-            dict(zip(top, numbers, strict=False)),
-            dict(zip(bottom, numbers[len(top) :], strict=True)),
-        )
-        if errors.max() < best.error and not _has_pole(parts[1], ends):
-            best = Ratio(float(errors.max()), *parts)
-        if count >= _SETTLING_ROUNDS:
-            is_hopeless = count > 2 * _SETTLING_ROUNDS and best.error > _HOPELESS * aim
-            if is_hopeless or errors.max() < aim / 100:
-                break
-            weights = np.maximum(weights * errors / (weights @ errors), 1e-12)
-        below = below / abs(below).max()
+        level = best.error
     return best
 
 
-def _has_pole(bottom: dict[int, float], ends: list[float]) -> bool:
-    roots = np.roots([*bottom.values()][::-1])
+def _corrected(above: np.ndarray, below: np.ndarray, level: float) -> np.ndarray:
+    """The coefficients that bring |numerator - denominator| furthest under level × denominator."""
+    norms = (above + below).max(axis=0)
+    rows = np.vstack([sign * (above - below) / level - below for sign in (1, -1)]) / norms
+    found = linprog(
+        np.r_[0 * norms, 1],
+        np.c_[rows, -np.ones(len(rows))],
+        np.zeros(len(rows)),
+        np.r_[below.mean(axis=0) / norms, 0][None],
+        [1],
+        bounds=(None, None),
+    )
+    return found.x[:-1] / norms if found.success else np.nan * norms
+
+
+def _has_pole(bottom: list[float], ends: list[float]) -> bool:
+    roots = np.roots(bottom[::-1])
     near = np.log(abs(roots[(abs(np.angle(roots)) < _NEAREST_POLE) & (roots != 0)]))
     return bool(((near > ends[0] - _NEAREST_POLE) & (near < ends[1] + _NEAREST_POLE)).any())

@@ -30,6 +30,16 @@ CASES = [
     ),
     (sm.derive(K2), ["waste", "approximate_response_time"], _K2),
     (sm.derive(K2.replace(arrivals=ON_AND_OFF)), _HEADLINE, _K2 | {"alpha": 0.2, "beta": 0.1}),
+    (
+        sm.derive(K2.subs(p_1=0.7123456, mu_1=0.002170301202), "decimal"),
+        [*_HEADLINE, "waste", "approximate_response_time"],
+        {"mu_2": 0.5},
+    ),
+    (
+        sm.derive(example("needs_1_and_4").replace(servers=16).subs(mu_1=1, mu_4=0.31), "decimal"),
+        _HEADLINE,
+        {"p_1": 0.6},
+    ),
     (sm.one_and_k(), _HEADLINE, {"k": 6, "p_1": 0.6, "mu_1": 1, "mu_k": 0.5}),
     (
         sm.two_classes(),
