@@ -40,6 +40,7 @@ __all__ = [
     "ServiceProcess",
     "SymmsjError",
     "SymmsjWarning",
+    "TwoMoments",
     "Workload",
     "check",
     "derive",
@@ -73,7 +74,7 @@ _MODULES = {
     "analysis.replaying": "replay",
     "model.arrivals": "Arrivals",
     "model.cluster": "Environment Mode Pool",
-    "model.durations": "Coxian Dag Erlang Exp ForkJoin HyperExp PhaseType",
+    "model.durations": "Coxian Dag Erlang Exp ForkJoin HyperExp PhaseType TwoMoments",
     "model.job_class": "JobClass",
     "model.policies": "Policy",
     "model.workload": "Workload",
@@ -100,7 +101,16 @@ if TYPE_CHECKING:
     from symmsj.files.loading import load
     from symmsj.model.arrivals import Arrivals
     from symmsj.model.cluster import Environment, Mode, Pool
-    from symmsj.model.durations import Coxian, Dag, Erlang, Exp, ForkJoin, HyperExp, PhaseType
+    from symmsj.model.durations import (
+        Coxian,
+        Dag,
+        Erlang,
+        Exp,
+        ForkJoin,
+        HyperExp,
+        PhaseType,
+        TwoMoments,
+    )
     from symmsj.model.job_class import JobClass
     from symmsj.model.policies import Policy
     from symmsj.model.workload import Workload

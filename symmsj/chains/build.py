@@ -1,5 +1,7 @@
 """Choose the builder for a workload, and refuse a chain that is too large before building it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -80,9 +82,10 @@ def to_process(model: Model, state_limit: int, remedy: str) -> ServiceProcess:
     if isinstance(model, ServiceProcess):
         process = model
     else:
-        dynamics = _dynamics(model, state_limit, remedy)
-        # Every solver needs the graph, so if that is too large, only simulation is left.
-        graph, nodes = saturated_graph(dynamics, SIMULATE)
+        with blaming_classes(model):
+            dynamics = _dynamics(model, state_limit, remedy)
+            # Every solver needs the graph, so if that is too large, only simulation is left.
+            graph, nodes = saturated_graph(dynamics, SIMULATE)
         never_idles = False
         if not model.is_plain_fcfs:
             _check_for_stalls(graph, dynamics, nodes)
@@ -91,8 +94,21 @@ def to_process(model: Model, state_limit: int, remedy: str) -> ServiceProcess:
             nodes = [nodes[state] for state in kept]
         process = _checked(model, graph, dynamics, nodes)
         process.never_idles = never_idles
-    _check_count(len(process.states), state_limit, remedy)
+    with blaming_classes(model):
+        _check_count(len(process.states), state_limit, remedy)
     return process
+
+
+@contextmanager
+def blaming_classes(model: Model) -> Iterator[None]:
+    """Tell of --max-classes in a refusal, before the remedy that some callers cut off."""
+    try:
+        yield
+    except LimitError as error:
+        if (workload := workload_of(model)) and (count := len(workload.classes)) > 3:
+            hint = f" (if its {count:,} classes come from a log, fit --max-classes merges them);"
+            error.args = (str(error).replace(";", hint, 1),)
+        raise
 
 
 def _never_idles(workload: Workload, dynamics: Dynamics, nodes: list[object]) -> bool:
@@ -128,7 +144,8 @@ def pooled_process(workload: Workload) -> ServiceProcess:
 
 
 def to_open_graph(workload: Workload, state_limit: int, remedy: str) -> OpenGraph:
-    return open_graph(_dynamics(workload, state_limit, remedy), remedy)
+    with blaming_classes(workload):
+        return open_graph(_dynamics(workload, state_limit, remedy), remedy)
 
 
 def _dynamics(workload: Workload, state_limit: int, remedy: str) -> Dynamics:

@@ -19,6 +19,7 @@ from symmsj.model.display import Displayable
 from symmsj.model.expressions import Value, substitute, to_expression, to_list
 from symmsj.model.names import label
 from symmsj.model.parameters import Parameters, shared_symbols
+from symmsj.model.typed import AsTyped, text_of
 from symmsj.model.workload import Workload
 
 Item = TypeVar("Item")
@@ -31,7 +32,7 @@ class Transition(NamedTuple):
     completions: int
 
 
-class ServiceProcess(Displayable):
+class ServiceProcess(AsTyped, Displayable):
     """The chain that sets the service rate of an M/M/1 queue (the paper's Section 3.2).
 
     Each transition is (from, to, rate, completions), with 0 or 1 completions.
@@ -54,10 +55,12 @@ class ServiceProcess(Displayable):
     """Whether every server is in use, at speed 1, in every state."""
 
     def __init__(self, transitions: Iterable[tuple[Any, Any, Value, int]]) -> None:
-        given = []
+        given, texts = [], {}
         for number, transition in enumerate(to_list(transitions, "transitions"), 1):
             with located(f"transition {number}"):
-                given.append(_to_transition(transition))
+                given.append(_to_transition(parts := to_list(transition, "it")))
+                texts[given[-1]] = text_of(parts[2])
+        self._texts = texts
         if not given:
             raise InvalidInputError("the process has no transition; add one that completes a job")
         states = dict.fromkeys(state for t in given for state in (t.source, t.target))
@@ -95,18 +98,21 @@ class ServiceProcess(Displayable):
         self, values: Mapping[Any, Value] | None = None, /, **named: Value
     ) -> "ServiceProcess":
         """A new process with parameters replaced by numbers or expressions."""
-        point = self.parameters.with_inferred(self.parameters.read({**(values or {}), **named}))
+        typed = self.parameters.typed_point({**(values or {}), **named})
+        point = {name: value.expression for name, value in typed.items()}
         if not point:
             return self
         if self.workload is None:
             process = ServiceProcess.__new__(ServiceProcess)
-            changed = (
-                t._replace(rate=checked(_rate_name(t), substitute(t.rate, point), "nonnegative"))
-                for t in self.transitions
-            )
+            rates = [(t, self.typed(t, t.rate).subs(typed)) for t in self.transitions]
+            changed = [t._replace(rate=checked(_rate_name(t), r, "nonnegative")) for t, r in rates]
+            process._texts = {t: rate.text for t, (_, rate) in zip(changed, rates, strict=True)}
             process._assemble(self.states, [t for t in changed if t.rate != 0])
             return process
-        workload = self.workload.subs(point)
+        workload = self.workload.subs(values, **named)
+        # The workload may take other phases at this point, but the chain keeps its own.
+        for condition in self.parameters.conditions:
+            condition.check(substitute(condition.expression, point))
         weights = [to_expression(substitute(weight, point)) for weight in self.graph.weights]
         is_present = np.array([weight != 0 for weight in weights])
         graph = replace(

@@ -6,9 +6,10 @@ import sympy
 
 from symmsj.chains.build import Model, workload_of
 from symmsj.errors import counted
-from symmsj.model.cluster import Switches
-from symmsj.model.durations import Duration
+from symmsj.model.cluster import Switching
+from symmsj.model.durations import Duration, TwoMoments
 from symmsj.model.labels import class_labels
+from symmsj.model.typed import Typed
 
 
 class Voice(Protocol):
@@ -16,7 +17,7 @@ class Voice(Protocol):
 
     def name(self, text: str) -> str: ...
 
-    def value(self, expression: sympy.Expr) -> str: ...
+    def value(self, value: Typed) -> str: ...
 
     def duration(self, duration: Duration) -> str: ...
 
@@ -32,7 +33,8 @@ def describe(model: Model, voice: Voice) -> list[str]:
     if isinstance(workload.servers, tuple):
         lines = [f"{len(workload.servers)} pools of servers, {policy}"]
         lines += [
-            f"pool {voice.name(p.name)}: {_servers(p.servers, voice)}, speed {voice.value(p.speed)}"
+            f"pool {voice.name(p.name)}: {_servers(p.servers, voice)}, "
+            f"speed {voice.value(p.typed('speed'))}"
             for p in workload.servers
         ]
     else:
@@ -41,50 +43,56 @@ def describe(model: Model, voice: Voice) -> list[str]:
         name = f" ({voice.name(job_class.name)})" if job_class.name else ""
         each = " a task" if max(job_class.duration.tasks) > 1 else ""
         pools = f", in {' or '.join(map(voice.name, job_class.pools))}" if job_class.pools else ""
-        share = f"probability {voice.value(job_class.probability)}"
-        if workload.arrival_rate is not None:
-            share = f"arrival rate {voice.value(job_class.probability * workload.arrival_rate)}"
+        key, amount = workload.share(job_class)
+        share = f"{key.replace('_', ' ')} {voice.value(amount)}"
         lines.append(
             f"class {label}{name}: need {_amount(job_class.need, voice)}{each}, {share}, duration "
-            f"{voice.duration(job_class.duration)}{pools}"
+            f"{voice.duration(job_class.duration)}{_caveat(job_class.duration, voice)}{pools}"
         )
     if workload.environment:
         for mode in workload.environment.modes:
             servers = "all servers" if mode.servers is None else _servers(mode.servers, voice)
             lines.append(
-                f"mode {voice.name(mode.name)}: {servers}, speed {voice.value(mode.speed)}"
+                f"mode {voice.name(mode.name)}: {servers}, speed {voice.value(mode.typed('speed'))}"
             )
-        lines += _switches("mode", workload.environment.transitions, voice)
+        lines += _switches("mode", workload.environment, voice)
     if workload.setup_rate is not None:
-        rate = workload.shutdown_rate
-        when = "at once" if rate == sympy.oo else f"at rate {voice.value(rate)}"
+        rate = workload.typed("shutdown_rate")
+        when = "at once" if rate.expression == sympy.oo else f"at rate {voice.value(rate)}"
         lines.append(
             f"an idle server shuts down {when}, "
-            f"and a needed one sets up at rate {voice.value(workload.setup_rate)}"
+            f"and a needed one sets up at rate {voice.value(workload.typed('setup_rate'))}"
         )
     if workload.preemption_rate is not None:
-        lines.append(
-            f"a paused job frees its servers at rate {voice.value(workload.preemption_rate)}"
-        )
-    if workload.arrivals:
+        rate = workload.typed("preemption_rate")
+        lines.append(f"a paused job frees its servers at rate {voice.value(rate)}")
+    if arrivals := workload.arrivals:
         lines += [
-            f"arrival mode {voice.name(name)}: weight {voice.value(weight)}"
-            for name, weight in workload.arrivals.weights.items()
+            f"arrival mode {voice.name(name)}: weight {voice.value(arrivals.typed(name, weight))}"
+            for name, weight in arrivals.weights.items()
         ]
-        lines += _switches("arrival mode", workload.arrivals.transitions, voice)
+        lines += _switches("arrival mode", arrivals, voice)
     return lines + [f"where {voice.sums_to_one(c.total)}" for c in workload.parameters.constraints]
 
 
-def _switches(kind: str, transitions: Switches, voice: Voice) -> list[str]:
+def _caveat(duration: Duration, voice: Voice) -> str:
+    if not isinstance(duration, TwoMoments):
+        return ""
+    if (scv := duration.arguments[1]).free_symbols:
+        return f" for {voice.value(Typed(scv, duration.texts[1]))} from 1/2 up"
+    return "" if 2 * scv >= 1 or scv.p == 1 else " with its scv met to about 9 digits"
+
+
+def _switches(kind: str, modes: Switching, voice: Voice) -> list[str]:
     return [
         f"{kind} {voice.name(source)} turns to {voice.name(target)} at rate {voice.value(rate)}"
-        for source, target, rate in transitions
+        for source, target, rate in modes.typed_transitions()
     ]
 
 
 def _servers(amount: object, voice: Voice) -> str:
     if isinstance(amount, sympy.Expr):
-        return f"{voice.value(amount)} servers"
+        return f"{voice.value(Typed(amount))} servers"
     return counted(amount, "server") if isinstance(amount, int) else _amount(amount, voice)
 
 
@@ -98,4 +106,4 @@ def _amount(amount: object, voice: Voice) -> str:
             else f"{voice.name(key)} ({_amount(n, voice)})"
             for key, n in amount.items()
         )
-    return voice.value(amount) if isinstance(amount, sympy.Expr) else str(amount)
+    return voice.value(Typed(amount)) if isinstance(amount, sympy.Expr) else str(amount)

@@ -12,6 +12,7 @@ from symmsj.model.durations import Duration
 from symmsj.model.ordering import Ordering
 from symmsj.model.parameters import Parameters
 from symmsj.model.printer import PlainPrinter, as_decimal
+from symmsj.model.typed import Typed
 from symmsj.passages import Passage, Words, filled
 from symmsj.quantities import QUANTITIES
 
@@ -26,8 +27,8 @@ class _TextVoice:
     def name(self, text: str) -> str:
         return text
 
-    def value(self, expression: sympy.Expr) -> str:
-        return self._printer.value(expression)
+    def value(self, value: Typed) -> str:
+        return value.text or self._printer.value(value.expression)
 
     def duration(self, duration: Duration) -> str:
         return duration.written(self.value)

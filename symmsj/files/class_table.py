@@ -16,6 +16,7 @@ from symmsj.model.cluster import to_amount, to_size
 from symmsj.model.conditions import checked
 from symmsj.model.durations import Duration, Exp, to_duration
 from symmsj.model.job_class import JobClass
+from symmsj.model.typed import Typed, text_of
 from symmsj.model.workload import Workload
 
 Rows = list[tuple[int, list[str]]]
@@ -85,15 +86,17 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
         with located(f"line {number}"):
             cells = _cells(row, width, columns)
             amount = checked(share, style.plain(cells[share]), "nonnegative")
-            amount /= 100 if is_percent and "%" not in cells[share] and amount.is_Rational else 1
+            typed = Typed(amount, text_of(style.plain(cells[share])))
+            if is_percent and "%" not in cells[share] and amount.is_Rational:
+                typed = Typed(amount / 100, f"{typed}%").if_exact()
             duration = _duration(cells[time], durations if time == "duration" else time, style)
             found.append(
-                (number, style.plain(cells["need"]), amount, duration, cells.get("name") or None)
+                (number, style.plain(cells["need"]), typed, duration, cells.get("name") or None)
             )
     total = (
         sympy.S.One
         if share == "probability"
-        else sympy.Add(*(amount for _, _, amount, _, _ in found))
+        else sympy.Add(*(amount.expression for _, _, amount, _, _ in found))
     )
     if total == 0:
         raise InvalidInputError(f"every {share} is 0; give one that is positive")
@@ -106,7 +109,10 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
                 if isinstance(to_size(servers or 1, "servers"), sympy.Expr)
                 else to_amount(need, "need")
             )
-            classes.append(JobClass(size, amount / total, duration, name))
+            job_class = JobClass(size, amount if share == "probability" else 1, duration, name)
+            if share != "probability":
+                job_class = job_class.with_share(Typed(amount.expression / total), amount.text)
+            classes.append(job_class)
     if servers is None:
         raise InvalidInputError(
             "a class table does not say how many servers there are; give -k (servers=)"
@@ -176,7 +182,11 @@ def _duration(cell: str, meaning: str | None, style: NumberStyle) -> Duration:
             "or give --durations rate or --durations mean"
         )
     value = checked(meaning, style.plain(cell), "positive")
-    return Exp(value if meaning == "rate" else 1 / value)
+    typed = Typed(value, text_of(style.plain(cell)))
+    if meaning == "rate":
+        return Exp(typed)
+    # Exp(mean=...) would put the results in a format that earlier releases cannot read.
+    return Exp(Typed(1 / value, f"1/{typed}" if typed.has_decimals else None).if_exact())
 
 
 def _role(header: str) -> str | None:

@@ -7,13 +7,17 @@ from typing import Any
 
 from symmsj.errors import InvalidInputError
 from symmsj.files.reading import key_of, plain_quotes
+from symmsj.model.names import GREEK
 
 _KEY = r"[^\W\d][\w -]*?"
 _LOOSE_NUMBER = r"[-+−–]?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+−–]?[0-9]+)? ?%?"
+_LATEX_LETTER = re.compile(rf"(?<!\\)\\(?:{'|'.join(GREEK.values())})(?![A-Za-z])")
 
 
 def parse_toml(text: str, known_keys: Collection[str]) -> dict[str, Any]:
     """Floats stay text, so that none of their digits is lost."""
+    # Between double quotes, TOML would read \nu as a new line and the symbol u.
+    text = re.sub(r'"[^"\n]*"', lambda quoted: _LATEX_LETTER.sub(r"\\\g<0>", quoted[0]), text)
     try:
         return _loads(text)
     except tomllib.TOMLDecodeError:

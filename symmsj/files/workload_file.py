@@ -13,18 +13,20 @@ from symmsj.errors import InvalidInputError, located, shown, unknown_name
 from symmsj.files.numbers import NumberStyle
 from symmsj.files.reading import key_of
 from symmsj.model.arrivals import Arrivals
-from symmsj.model.cluster import Environment, Mode, Pool, Switches, check_distinct
+from symmsj.model.cluster import Environment, Mode, Pool, Switching, check_distinct
 from symmsj.model.conditions import checked
+from symmsj.model.durations import Exp, TwoMoments
 from symmsj.model.expressions import to_whole_number
 from symmsj.model.job_class import JobClass, with_shares
 from symmsj.model.ordering import Ordering
 from symmsj.model.policies import FCFS
 from symmsj.model.printer import PlainPrinter
+from symmsj.model.typed import Typed, text_of
 from symmsj.model.workload import OPTIONAL_RATES, Workload
 
 Item = TypeVar("Item")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 KEYS = (
     "format_version",
@@ -160,13 +162,14 @@ class _Reader:
     def _mode(self, table: dict[str, Any]) -> Mode:
         return Mode(**table | {"servers": self._respelled(table.get("servers"))})
 
-    def _job_class(self, table: dict[str, Any]) -> tuple[JobClass, sympy.Expr | None]:
+    def _job_class(self, table: dict[str, Any]) -> tuple[JobClass, Typed | None]:
         """The class, and its arrival rate if that stands in for its probability."""
         if ("probability" in table) == ("arrival_rate" in table):
             problem = "is given beside" if "probability" in table else "is missing, and so is"
             raise InvalidInputError(f"'probability' {problem} 'arrival_rate'; give one of them")
         rate = table.pop("arrival_rate", None)
-        rate = rate if rate is None else checked("arrival_rate", rate, "nonnegative")
+        if rate is not None:
+            rate = Typed(checked("arrival_rate", rate, "nonnegative"), text_of(rate))
         if isinstance(table["duration"], str):
             table["duration"] = self._style.duration(table["duration"])
         table.setdefault("probability", 1)
@@ -214,6 +217,9 @@ def _strings(data: Any) -> Iterator[str]:
 def format_version(model: Model) -> int:
     """The oldest format that holds a model, so that older releases read all that they can."""
     workload = workload_of(model)
+    for duration in (c.duration for c in workload.classes) if workload else ():
+        if isinstance(duration, TwoMoments) or (isinstance(duration, Exp) and duration.typed_mean):
+            return 3
     is_new = workload and (
         workload.arrivals
         or workload.arrival_rate is not None
@@ -225,7 +231,11 @@ def format_version(model: Model) -> int:
 
 def model_data(model: Model) -> dict[str, Any]:
     """The tables of a workload file. With a policy in Python, only the chain can be stored."""
-    show = PlainPrinter(Ordering(model.parameters.probability_names)).value
+    printer = PlainPrinter(Ordering(model.parameters.probability_names))
+
+    def show(value: Typed) -> str:
+        return value.if_exact().text or printer.value(value.expression)
+
     if isinstance(model, ServiceProcess):
         if model.workload is not None and model.workload.policy.is_built_in:
             return model_data(model.workload)
@@ -240,7 +250,7 @@ def model_data(model: Model) -> dict[str, Any]:
             {
                 "from": t.source,
                 "to": t.target,
-                "rate": show(t.rate.xreplace(solved)),
+                "rate": show(model.typed(t, t.rate.xreplace(solved))),
                 "completions": t.completions,
             }
             for t in model.transitions
@@ -251,47 +261,49 @@ def model_data(model: Model) -> dict[str, Any]:
     return _without_defaults(_workload_data(model, show))
 
 
-def _workload_data(workload: Workload, show: Callable[[sympy.Expr], str]) -> dict[str, Any]:
-    def speed(expression: sympy.Expr) -> str | None:
-        return None if expression == 1 else show(expression)
+def _workload_data(workload: Workload, show: Callable[[Typed], str]) -> dict[str, Any]:
+    def speed(part: Pool | Mode) -> str | None:
+        return None if part.speed == 1 else show(part.typed("speed"))
 
     def size(amount: Any) -> Any:
-        return show(amount) if isinstance(amount, sympy.Expr) else amount
+        return show(Typed(amount)) if isinstance(amount, sympy.Expr) else amount
 
-    def switches(transitions: Switches) -> list[dict[str, str]]:
-        return [{"from": a, "to": b, "rate": show(rate)} for a, b, rate in transitions]
+    def switches(modes: Switching) -> list[dict[str, str]]:
+        return [
+            {"from": a, "to": b, "rate": show(rate)} for a, b, rate in modes.typed_transitions()
+        ]
 
     data: dict[str, Any] = {"policy": None if workload.policy == FCFS else str(workload.policy)}
     if isinstance(workload.servers, tuple):
         data["pool"] = [
-            {"name": p.name, "servers": p.servers, "speed": speed(p.speed)}
-            for p in workload.servers
+            {"name": p.name, "servers": p.servers, "speed": speed(p)} for p in workload.servers
         ]
     else:
         data = {"servers": size(workload.servers)} | data
     data |= {
-        key: show(vars(workload)[key]) for key in OPTIONAL_RATES if vars(workload)[key] is not None
+        key: show(workload.typed(key)) for key in OPTIONAL_RATES if vars(workload)[key] is not None
     }
-    share = "probability" if workload.arrival_rate is None else "arrival_rate"
     data["class"] = [
         {
             "name": c.name,
             "need": size(c.need),
-            share: show(c.probability * (workload.arrival_rate or 1)),
+            share: show(amount),
             "duration": c.duration.written(show),
             "pools": c.pools,
         }
         for c in workload.classes
+        for share, amount in [workload.share(c)]
     ]
     if environment := workload.environment:
         data["mode"] = [
-            {"name": m.name, "servers": m.servers, "speed": speed(m.speed)}
-            for m in environment.modes
+            {"name": m.name, "servers": m.servers, "speed": speed(m)} for m in environment.modes
         ]
-        data["switch"] = switches(environment.transitions)
+        data["switch"] = switches(environment)
     if arrivals := workload.arrivals:
-        data["arrival_mode"] = [{"name": n, "weight": show(w)} for n, w in arrivals.weights.items()]
-        data["arrival_switch"] = switches(arrivals.transitions)
+        data["arrival_mode"] = [
+            {"name": n, "weight": show(arrivals.typed(n, w))} for n, w in arrivals.weights.items()
+        ]
+        data["arrival_switch"] = switches(arrivals)
     return data
 
 

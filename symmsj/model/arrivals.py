@@ -7,14 +7,15 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, shown
-from symmsj.model.cluster import Change, Switches, check_distinct, to_switches
+from symmsj.model.cluster import Change, Switches, Switching, check_distinct, to_switches
 from symmsj.model.conditions import Condition, checked
 from symmsj.model.expressions import Value
 from symmsj.model.names import label
+from symmsj.model.typed import text_of
 
 
 @dataclass(frozen=True, init=False)
-class Arrivals:
+class Arrivals(Switching):
     """Each mode has a weight, and transitions between modes are (from, to, rate).
 
     The weights are relative. In a mode, jobs arrive at λ × its weight / the long-run mean weight,
@@ -45,13 +46,15 @@ class Arrivals:
             name: checked(f"the weight of {name}", weight, "nonnegative")
             for name, weight in zip(names, weights.values(), strict=True)
         }
-        vars(self).update(weights=exact, transitions=to_switches(transitions, names, "arrival"))
+        switches, texts = to_switches(transitions, names, "arrival")
+        texts |= zip(names, map(text_of, weights.values()), strict=True)
+        vars(self).update(weights=exact, transitions=switches, _texts=texts)
         self._check_the_long_run()
 
     def map(self, change: Change) -> "Arrivals":
         return Arrivals(
-            {name: change(weight) for name, weight in self.weights.items()},
-            [(source, target, change(rate)) for source, target, rate in self.transitions],
+            {name: change(self.typed(name, weight)) for name, weight in self.weights.items()},
+            self.typed_transitions(change),
         )
 
     def conditions(self) -> Iterator[Condition]:

@@ -13,13 +13,14 @@ from symmsj.errors import InvalidInputError, check_choice, located, shown
 from symmsj.model.conditions import checked
 from symmsj.model.expressions import Value, to_expression, to_list, to_whole_number
 from symmsj.model.names import label
+from symmsj.model.typed import AsTyped, Typed, text_of
 
 Amount: TypeAlias = int | dict[str, int]
 """A number of servers, or an amount of each named resource."""
 
 Vector: TypeAlias = tuple[int, ...]
 Switches: TypeAlias = tuple[tuple[str, str, sympy.Expr], ...]
-Change: TypeAlias = Callable[[sympy.Expr], sympy.Expr]
+Change: TypeAlias = Callable[[Typed], Typed]
 
 
 def to_amount(value: object, what: str, minimum: int = 1) -> Amount:
@@ -54,7 +55,7 @@ def check_distinct(what: str, names: Iterable[str]) -> None:
 
 
 @dataclass(frozen=True, init=False)
-class Pool:
+class Pool(AsTyped):
     """Servers of one kind. A job runs inside one pool, at that pool's speed.
 
     >>> Pool("fast", 2, speed="s")
@@ -70,11 +71,12 @@ class Pool:
             name=label(name, "the pool name"),
             servers=to_amount(servers, "servers"),
             speed=checked("speed", speed, "positive"),
+            _texts={"speed": text_of(speed)},
         )
 
 
 @dataclass(frozen=True, init=False)
-class Mode:
+class Mode(AsTyped):
     """A state of the environment: the servers that it leaves available, and their speed.
 
     `servers` is written like the workload's own, or by pool name. None leaves them all.
@@ -99,11 +101,22 @@ class Mode:
             name=label(name, "the mode name"),
             servers=servers,
             speed=checked("speed", speed, "nonnegative"),
+            _texts={"speed": text_of(speed)},
         )
 
 
+class Switching(AsTyped):
+    """A Markov chain of modes. The text of a rate is filed under its position."""
+
+    transitions: Switches
+
+    def typed_transitions(self, change: Change = lambda rate: rate) -> list[tuple[str, str, Typed]]:
+        numbered = enumerate(self.transitions)
+        return [(a, b, change(self.typed(i, rate))) for i, (a, b, rate) in numbered]
+
+
 @dataclass(frozen=True, init=False)
-class Environment:
+class Environment(Switching):
     """A Markov chain of modes that runs by itself. Transitions are (from, to, rate).
 
     >>> breakdowns = Environment(
@@ -124,18 +137,19 @@ class Environment:
             raise InvalidInputError(f"modes are {shown(modes)}; give a list of Mode objects")
         names = [mode.name for mode in modes]
         check_distinct("modes", names)
-        vars(self).update(modes=modes, transitions=to_switches(transitions, names, "environment"))
+        switches, texts = to_switches(transitions, names, "environment")
+        vars(self).update(modes=modes, transitions=switches, _texts=texts)
 
     def map(self, change: Change) -> "Environment":
         return Environment(
-            [Mode(mode.name, mode.servers, change(mode.speed)) for mode in self.modes],
-            [(source, target, change(rate)) for source, target, rate in self.transitions],
+            [Mode(mode.name, mode.servers, change(mode.typed("speed"))) for mode in self.modes],
+            self.typed_transitions(change),
         )
 
 
-def to_switches(transitions: object, names: list[str], owner: str) -> Switches:
-    """The rates between named modes, each of which the first must lead to."""
-    exact = []
+def to_switches(transitions: object, names: list[str], owner: str) -> tuple[Switches, Any]:
+    """The rates between named modes, each of which the first must lead to, and their texts."""
+    exact, texts = [], {}
     for number, transition in enumerate(to_list(transitions, "transitions"), 1):
         with located(f"{owner} transition {number}"):
             parts = to_list(transition, "it")
@@ -145,6 +159,7 @@ def to_switches(transitions: object, names: list[str], owner: str) -> Switches:
             check_choice("mode", source, names)
             check_choice("mode", target, names)
             exact.append((source, target, checked("rate", parts[2], "nonnegative")))
+            texts[number - 1] = text_of(parts[2])
     reached = names[:1]
     for name in reached:
         reached += {target for source, target, _ in exact if source == name} - set(reached)
@@ -152,7 +167,7 @@ def to_switches(transitions: object, names: list[str], owner: str) -> Switches:
         raise InvalidInputError(
             f"mode {name} is never reached from mode {names[0]}; add a switch into it"
         )
-    return tuple(exact)
+    return tuple(exact), texts
 
 
 class Cluster:

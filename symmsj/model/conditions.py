@@ -8,8 +8,10 @@ import sympy
 
 from symmsj.errors import InvalidInputError, located, shown
 from symmsj.model.expressions import is_zero, to_expression
+from symmsj.model.typed import Typed
 
-SUM_TOLERANCE = sympy.Rational(1, 10**9)
+# A few rounding errors of a 32-bit float, and less than a slip in the sixth decimal.
+SUM_TOLERANCE = sympy.Rational(5, 10**7)
 
 Kind = Literal["positive", "nonnegative", "probability", "count"]
 _REQUIREMENT = {
@@ -27,6 +29,7 @@ class Condition:
     what: str
     expression: sympy.Expr
     kind: Kind
+    remedy: str = ""
 
     def holds(self, value: Any) -> Any:
         """Whether a number is in range; for an array, element by element."""
@@ -42,7 +45,8 @@ class Condition:
             return
         written = "" if value == self.expression else f"{shown(self.expression)} = "
         raise InvalidInputError(
-            f"{self.what} is {written}{shown(value)}; it must be {_REQUIREMENT[self.kind]}"
+            f"{self.what} is {written}{shown(value)}; "
+            + (self.remedy or f"it must be {_REQUIREMENT[self.kind]}")
         )
 
     def _can_hold(self, value: sympy.Expr) -> bool:
@@ -61,7 +65,7 @@ class Condition:
 def checked(what: str, value: object, kind: Kind) -> sympy.Expr:
     """A user's value as an expression that can lie in range."""
     with located(what):
-        expression = to_expression(value)
+        expression = to_expression(value.expression if isinstance(value, Typed) else value)
         expression = sympy.S.Zero if is_zero(expression) else expression
     Condition(what, expression, kind).check(expression)
     return expression

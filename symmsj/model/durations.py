@@ -1,14 +1,15 @@
 """Phase-type durations: the time until a small Markov chain of phases ends."""
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import sympy
 
 from symmsj import limits
-from symmsj.errors import InvalidInputError, LimitError, shown, unknown_name
+from symmsj.errors import InvalidInputError, LimitError, check_choice, shown, unknown_name
 from symmsj.model.conditions import (
     SUM_TOLERANCE,
     Condition,
@@ -19,6 +20,7 @@ from symmsj.model.conditions import (
 )
 from symmsj.model.expressions import Value, is_zero, to_expression, to_list, to_whole_number
 from symmsj.model.parser import parse_call
+from symmsj.model.typed import Typed, text_of
 
 ONE, ZERO = sympy.S.One, sympy.S.Zero
 
@@ -38,6 +40,8 @@ class Duration:
     moves: tuple[tuple[Move, ...], ...]
     tasks: tuple[int, ...]
     """How many tasks run in each phase; each holds the need of the job's class."""
+    texts: Sequence[str | None] = ()
+    """How each expression among the arguments was typed, in order. Older pickles have none."""
 
     def __init__(self) -> None:
         self.conditions: list[Condition] = []
@@ -46,6 +50,7 @@ class Duration:
     def _value(self, what: str, value: object, kind: Kind = "positive") -> sympy.Expr:
         expression = checked(what, value, kind)
         self.conditions.append(Condition(what, expression, kind))
+        self.texts = (*self.texts, text_of(value))
         return expression
 
     def _values(self, what: str, values: object, kind: Kind = "positive") -> tuple[sympy.Expr, ...]:
@@ -94,26 +99,32 @@ class Duration:
                 "give that phase a path to a row whose sum is negative"
             )
 
-    def map(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Duration":
-        """The same kind of duration with `change` applied to every rate and probability."""
+    def _each(self, action: Callable[[Typed], Any]) -> tuple[Any, ...]:
+        """The arguments, with `action` applied to every rate and probability."""
+        texts = iter(self.texts)
 
         def apply(argument: Any) -> Any:
             if isinstance(argument, tuple):
                 return tuple(map(apply, argument))
-            return change(argument) if isinstance(argument, sympy.Expr) else argument
+            is_count = isinstance(argument, int)
+            return argument if is_count else action(Typed(argument, next(texts, None)))
 
-        arguments = apply(self.arguments)
-        return self if arguments == self.arguments else type(self)(*arguments)
+        return apply(self.arguments)
 
-    def written(self, show: Callable[[sympy.Expr], str]) -> str:
+    def map(self, change: Callable[[Typed], Typed]) -> "Duration":
+        """The same kind of duration with `change` applied to every rate and probability."""
+        is_same = self._each(lambda value: change(value).expression) == self.arguments
+        return self if is_same else type(self)(*self._each(change))
+
+    def written(self, show: Callable[[Typed], str]) -> str:
         """The text that `to_duration` reads back."""
 
         def write(argument: Any) -> str:
             if isinstance(argument, tuple):
                 return "[" + ", ".join(map(write, argument)) + "]"
-            return show(sympy.Integer(argument) if isinstance(argument, int) else argument)
+            return str(argument)
 
-        return f"{type(self).__name__}({', '.join(map(write, self.arguments))})"
+        return f"{type(self).__name__}({', '.join(map(write, self._each(show)))})"
 
     def __repr__(self) -> str:
         return self.written(str)
@@ -126,16 +137,32 @@ class Duration:
 
 
 class Exp(Duration):
-    """Exponential, with mean 1/rate.
+    """Exponential, by its rate or by its mean.
 
-    >>> Exp(0.5)
-    Exp(1/2)
+    >>> Exp(0.5), Exp(mean=2), Exp(0.5) == Exp(mean=2)
+    (Exp(0.5), Exp(mean=2), True)
     """
 
-    def __init__(self, rate: Value) -> None:
+    typed_mean: sympy.Expr | None = None
+
+    def __init__(self, rate: Value | None = None, *, mean: Value | None = None) -> None:
         super().__init__()
-        exact = self._value("rate", rate)
+        if (rate is None) == (mean is None):
+            raise InvalidInputError("Exp takes one value; write Exp(rate) or Exp(mean=...)")
+        if mean is not None:
+            self.typed_mean = self._value("mean", mean)
+        exact = self._value("rate", rate) if self.typed_mean is None else 1 / self.typed_mean
         self._define((exact,), [[Move(None, exact)]])
+
+    def map(self, change: Callable[[Typed], Typed]) -> Duration:
+        if self.typed_mean is None:
+            return super().map(change)
+        return Exp(mean=change(Typed(self.typed_mean, *self.texts)))
+
+    def written(self, show: Callable[[Typed], str]) -> str:
+        if self.typed_mean is None:
+            return super().written(show)
+        return f"Exp(mean={show(Typed(self.typed_mean, *self.texts))})"
 
 
 class Erlang(Duration):
@@ -180,13 +207,43 @@ class Coxian(Duration):
         if len(onward) == len(exact) and onward[-1:] == (ZERO,):
             onward = onward[:-1]
         _check_length("probabilities of going on", onward, max(len(exact) - 1, 0))
-        moves = [
-            [Move(target, rate * chance), Move(None, rate * (1 - chance))]
-            for target, rate, chance in zip(
-                _in_a_row(len(exact)), exact, (*onward, ZERO), strict=False
+        self._define((exact, onward), _coxian_moves(exact, onward))
+
+
+class TwoMoments(Duration):
+    """Phases in a row, with a given mean and squared coefficient of variation.
+
+    From 1/2 up, and for a symbol, they are Marie's Coxian, which is rational in both.
+
+    >>> TwoMoments("m", "c").moves[1]
+    (Move(target=None, rate=1/(c*m)),)
+    """
+
+    def __init__(self, mean: Value, scv: Value) -> None:
+        super().__init__()
+        m, c = self._value("mean", mean), self._value("scv", scv)
+        if c.is_Rational and c < ONE / 2:
+            if c * limits.PHASES < 1:
+                raise LimitError(f"scv {shown(scv)} needs over {limits.PHASES} phases; raise it")
+            phases, skip = erlang_mixture(float(c))
+            last = to_expression(f"{1 - skip:.10g}")
+            rates, onward = [(phases - 1 + last) / m] * phases, [*[ONE] * (phases - 2), last]
+        else:
+            rates, onward = [2 / m, 1 / (m * c)], [1 / (2 * c)]
+            remedy = (
+                "a formula in the scv holds from 1/2 up, so give the workload a smaller one "
+                "before you derive (subs, --set)"
             )
-        ]
-        self._define((exact, onward), moves)
+            self.conditions.append(Condition("scv - 1/2", c - ONE / 2, "nonnegative", remedy))
+        self._define((m, c), _coxian_moves(rates, onward))
+
+
+def erlang_mixture(scv: float) -> tuple[int, float]:
+    """The phases of an Erlang, and the chance of skipping the last, that give an scv below 1."""
+    phases = math.ceil(1 / scv - 1e-9)
+    root = math.sqrt(max(phases * (1 + scv) - phases**2 * scv, 0))
+    skip = (phases * scv - root) / (1 + scv)
+    return phases, skip if skip >= 1e-9 else 0
 
 
 class PhaseType(Duration):
@@ -201,10 +258,10 @@ class PhaseType(Duration):
         start = self._distribution(initial)
         if isinstance(subgenerator, sympy.MatrixBase):
             subgenerator = subgenerator.tolist()
-        matrix = tuple(
-            _subgenerator_row(row, phase)
-            for phase, row in enumerate(to_list(subgenerator, "the sub-generator"))
-        )
+        rows = to_list(subgenerator, "the sub-generator")
+        rows = [to_list(row, "a row of the sub-generator") for row in rows]
+        matrix = tuple(_subgenerator_row(row, phase) for phase, row in enumerate(rows))
+        texts = (*self.texts, *(text_of(rate) for row in rows for rate in row))
         _check_length("rows in the sub-generator", matrix, len(start))
         moves = []
         for i, row in enumerate(matrix):
@@ -221,6 +278,7 @@ class PhaseType(Duration):
         self._define((start, matrix), moves, start)
         for i, row in enumerate(matrix):
             self._value(f"the rate of leaving phase {i + 1}", -row[i])
+        self.texts = texts
 
 
 class ForkJoin(Duration):
@@ -270,7 +328,8 @@ class Dag(Duration):
         self._define((exact, pairs), moves, tasks=map(len, moves))
 
 
-_KINDS = (Exp, Erlang, HyperExp, Coxian, PhaseType, ForkJoin, Dag)
+_KINDS = (Exp, Erlang, HyperExp, Coxian, TwoMoments, PhaseType, ForkJoin, Dag)
+_ANY_OTHER = "TwoMoments(mean, scv) matches the mean and the variance of any other"
 
 
 def to_duration(value: object) -> Duration:
@@ -279,28 +338,40 @@ def to_duration(value: object) -> Duration:
         return value
     if not isinstance(value, str) or "(" not in value or value.lstrip().startswith("("):
         raise InvalidInputError(
-            f"duration {shown(value)} names no distribution; write Exp(rate) or Exp(1/mean)"
+            f"duration {shown(value)} names no distribution; write Exp(rate) or Exp(mean=...). "
+            + _ANY_OTHER
         )
-    name, arguments = parse_call(value)
+    name, arguments, keywords = parse_call(value)
     kind = next((kind for kind in _KINDS if kind.__name__.lower() == name.lower()), None)
     if kind is None:
-        raise unknown_name("distribution", name, (kind.__name__ for kind in _KINDS))
-    expected = list(inspect.signature(kind).parameters)
-    if len(arguments) != len(expected):
+        error = unknown_name("distribution", name, (kind.__name__ for kind in _KINDS))
+        raise type(error)(f"{error}{'' if str(error).endswith('?') else '.'} {_ANY_OTHER}")
+    names = list(inspect.signature(kind).parameters)
+    for keyword in keywords:
+        check_choice("argument", keyword, names)
+    expected, count = names[:1] if kind is Exp else names, len(arguments) + len(keywords)
+    if count != len(expected) or set(keywords) & set(names[: len(arguments)]):
         raise InvalidInputError(
-            f"{shown(value)} has {len(arguments)} arguments; "
+            f"{shown(value)} has {count} arguments{' or repeats one' * bool(keywords)}; "
             f"write {kind.__name__}({', '.join(expected)}), with a point in decimals"
         )
-    return kind(*arguments)
+    return kind(*arguments, **keywords)
 
 
-def _subgenerator_row(values: object, phase: int) -> tuple[sympy.Expr, ...]:
+def _subgenerator_row(values: list[Any], phase: int) -> tuple[sympy.Expr, ...]:
     """A diagonal computed in floats, as in -(0.1 + 0.7), can fall short by a rounding error."""
-    row = [to_expression(value) for value in to_list(values, "a row of the sub-generator")]
+    row = [to_expression(v.expression if isinstance(v, Typed) else v) for v in values]
     is_numeric = phase < len(row) and all(rate.is_Rational for rate in row)
     if is_numeric and 0 < sum(row) <= -row[phase] * SUM_TOLERANCE:
         row[phase] -= sum(row)
     return tuple(row)
+
+
+def _coxian_moves(rates: Sequence[sympy.Expr], onward: Sequence[sympy.Expr]) -> list[list[Move]]:
+    return [
+        [Move(target, rate * chance), Move(None, rate * (1 - chance))]
+        for target, rate, chance in zip(_in_a_row(len(rates)), rates, (*onward, ZERO), strict=False)
+    ]
 
 
 def _in_a_row(count: int) -> Iterator[int | None]:

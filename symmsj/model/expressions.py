@@ -65,6 +65,9 @@ def _exact(expression: sympy.Expr) -> sympy.Expr:
         raise InvalidInputError(f"{expression} is not a finite number; give one")
     if expression.has(sympy.zoo, sympy.nan):
         raise InvalidInputError("a denominator is zero; change the values in it")
+    expression = expression.xreplace(
+        {i: sympy.Symbol(str(i), **i.assumptions0) for i in expression.atoms(sympy.Indexed)}
+    )
     changes = {number: to_expression(float(number)) for number in expression.atoms(sympy.Float)}
     for symbol in expression.atoms(sympy.Symbol):
         if not symbol.is_commutative:

@@ -10,12 +10,13 @@ from symmsj.errors import InvalidInputError, shown
 from symmsj.model.cluster import Amount, Change, to_amount, to_size
 from symmsj.model.conditions import checked
 from symmsj.model.durations import Duration, to_duration
-from symmsj.model.expressions import Value, to_list
+from symmsj.model.expressions import Value, to_expression, to_list
 from symmsj.model.names import label
+from symmsj.model.typed import AsTyped, Typed, text_of
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class JobClass:
+class JobClass(AsTyped):
     """Jobs of one kind.
 
     `need` is a number of servers, a dict by resource, or a list with one of those for each phase.
@@ -23,7 +24,7 @@ class JobClass:
     `pools` restricts the class to the pools named, in order of preference.
 
     >>> JobClass(2, "1/3", "Exp(0.5)")
-    JobClass(2, '1/3', 'Exp(1/2)')
+    JobClass(2, '1/3', 'Exp(0.5)')
     """
 
     need: Amount | tuple[Amount, ...] | sympy.Expr
@@ -60,6 +61,7 @@ class JobClass:
             duration=duration,
             name=None if name is None else label(name, "the class name"),
             pools=pools,
+            _texts={"probability": text_of(probability)},
         )
 
     def need_in(self, phase: int) -> Amount:
@@ -75,16 +77,22 @@ class JobClass:
         return not isinstance(first, dict) and all(need == first for need in rest)
 
     def map(self, change: Change) -> "JobClass":
-        mapped = self.with_values(change(self.probability), self.duration.map(change))
-        if not isinstance(self.need, sympy.Expr):
-            return mapped
-        need = change(self.need)
-        return JobClass(need, mapped.probability, mapped.duration, self.name, pools=self.pools)
-
-    def with_values(self, probability: sympy.Expr, duration: Duration) -> "JobClass":
-        if (probability, duration) == (self.probability, self.duration):
+        need = (
+            change(Typed(self.need)).expression if isinstance(self.need, sympy.Expr) else self.need
+        )
+        probability, duration = change(self.typed("probability")), self.duration.map(change)
+        if (need, probability.expression, duration) == (self.need, self.probability, self.duration):
             return self
-        return JobClass(self.need, probability, duration, self.name, pools=self.pools)
+        mapped = JobClass(need, probability, duration, self.name, pools=self.pools)
+        if rate := self._texts.get("arrival_rate"):
+            return mapped.with_share(probability, change(Typed(to_expression(rate), rate)).text)
+        return mapped
+
+    def with_share(self, probability: Typed, arrival_rate: str | None = None) -> "JobClass":
+        """With another probability, and the text of the arrival rate that it comes from."""
+        shared = JobClass(self.need, probability, self.duration, self.name, pools=self.pools)
+        vars(shared)["_texts"]["arrival_rate"] = arrival_rate
+        return shared
 
     def __hash__(self) -> int:
         return hash((self.probability, self.duration))
@@ -92,18 +100,16 @@ class JobClass:
     def __repr__(self) -> str:
         parts = [
             repr(str(self.need) if isinstance(self.need, sympy.Expr) else self.need),
-            repr(str(self.probability)),
+            repr(str(self.typed("probability"))),
             repr(str(self.duration)),
         ]
         parts += [f"{key}={vars(self)[key]!r}" for key in ("name", "pools") if vars(self)[key]]
         return f"JobClass({', '.join(parts)})"
 
 
-def with_shares(rated: Sequence[tuple[JobClass, sympy.Expr]]) -> tuple[list[JobClass], sympy.Expr]:
+def with_shares(rated: Sequence[tuple[JobClass, Typed]]) -> tuple[list[JobClass], sympy.Expr]:
     """Classes whose probabilities are their shares of the arrival rates, and the total rate."""
-    total = sympy.Add(*(rate for _, rate in rated))
+    total = sympy.Add(*(rate.expression for _, rate in rated))
     if total == 0:
         raise InvalidInputError("no class has a positive arrival rate; give one that has")
-    return [
-        job_class.with_values(rate / total, job_class.duration) for job_class, rate in rated
-    ], total
+    return [c.with_share(Typed(rate.expression / total), rate.text) for c, rate in rated], total

@@ -15,8 +15,10 @@ GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _GREEK_NAME
 GREEK |= {letter.upper(): name.capitalize() for letter, name in GREEK.items()}
 
 ARRIVAL_RATE_NAMES = ("lambda", "arrival_rate")
-INFINITY_NAMES = ("inf", "infinity", "oo", "∞")
-NAME_PATTERN = r"[^\W\d]\w*"
+INFINITY_NAMES = ("inf", "infinity", "oo", "∞", "\\infty")
+# A subscript may be LaTeX's or an index. Exp[2] and Sqrt[2] are Mathematica's calls, and no names.
+_SUBSCRIPT = r"(?<=_)\{(?:\\[a-z]+\{\w+\}|[\w\\, ]+)\}|\[[\w, ]+\]"
+NAME_PATTERN = rf"(?!(?i:exp|log|sqrt)\[)\\?[^\W\d]\w*(?:{_SUBSCRIPT}|(?<=_)\\[A-Za-z]+)?"
 
 # Word processors and web pages slip these in unseen.
 PLAIN_SPACES = str.maketrans(
@@ -31,12 +33,16 @@ _SUBSCRIPTS = re.compile("_?([₀-₉ₐ-ₜᵢⱼ]+)")
 
 
 def canonical_name(text: str) -> str:
-    """The spelling under which a name binds.
+    r"""The spelling under which a name binds.
 
     >>> canonical_name("μ₁"), canonical_name("μ_1"), canonical_name("mu_1")
     ('mu_1', 'mu_1', 'mu_1')
+    >>> canonical_name(r"\mu_{1}"), canonical_name("mu[1, 2]")
+    ('mu_1', 'mu_1_2')
     """
     name = unicodedata.normalize("NFKC", _SUBSCRIPTS.sub(r"_\1", text.strip()))
+    if re.fullmatch(NAME_PATTERN, name):
+        name = re.sub(r"\\[a-z]+\{|[\\{}\] ]", "", re.sub(r"_?\[|,", "_", name))
     name = "".join(GREEK.get(letter, letter) for letter in name)
     if not name.isidentifier():
         raise InvalidInputError(

@@ -11,6 +11,7 @@ from symmsj.errors import InvalidInputError, LimitError, located, shown, unknown
 from symmsj.model.conditions import SUM_TOLERANCE, Condition, Distribution
 from symmsj.model.expressions import expanded_numerator, is_zero, substitute, to_expression
 from symmsj.model.names import ARRIVAL_RATE_NAMES, canonical_name, natural_key
+from symmsj.model.typed import Typed, in_decimals, text_of
 
 Point = dict[str, sympy.Expr]
 
@@ -130,6 +131,15 @@ class Parameters:
                 # Rounding in the others can leave a probability of 0 just below it.
                 point[name] = sympy.S.Zero if -SUM_TOLERANCE <= value < 0 else value
         return point
+
+    def typed_point(self, values: Mapping[str, object]) -> dict[str, Typed]:
+        """A user's values as typed, and those inferred, in decimals if the given ones are."""
+        point = self.with_inferred(self.read(values))
+        texts = {self.name_of(key): text_of(value) for key, value in values.items()}
+        given = {name: Typed(point[name], text) for name, text in texts.items()}
+        shares = (given[name] for name in self.probability_names & set(given))
+        spell = in_decimals if any(share.has_decimals for share in shares) else Typed
+        return {name: given.get(name) or spell(value) for name, value in point.items()}
 
     def completion(self, given: Collection[str]) -> Point:
         """Every parameter as a formula in the given ones, such that each sum is exactly 1."""

@@ -2,7 +2,7 @@
 
 It builds sympy objects directly and never evaluates code, so every name is just a symbol.
 
-    call    = name [ "(" value { "," value } ")" ]
+    call    = name [ "(" [ name "=" ] value { "," [ name "=" ] value } ")" ]
     value   = "[" [ value { "," value } ] "]" | sum
     sum     = product { ("+" | "-") product }
     product = signed { ("*" | "/") signed }
@@ -12,7 +12,7 @@ It builds sympy objects directly and never evaluates code, so every name is just
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
@@ -27,8 +27,8 @@ from symmsj.model.size import check_power, check_size
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("×·⋅", "*") | {"÷": "/"})
 _SIGNS |= {0xFEE0 + code: chr(code) for code in range(ord("!"), ord("~"))}  # The full-width forms
 _FROM_SUPERSCRIPT = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME_PATTERN}|\*\*|\S")
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"{NUMBER}|{NAME_PATTERN}|\*\*|\w+\[|\S")
 _END = ""
 
 
@@ -44,17 +44,37 @@ def parse_expression(text: str) -> sympy.Expr:
     return expression
 
 
-def parse_call(text: str) -> tuple[str, list[Any]]:
-    """Read a name and its arguments, which are expressions or nested lists of them.
+def parse_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
+    """Read a name and its arguments, which are the texts of expressions or nested lists of them.
 
-    >>> parse_call("HyperExp([q, 1 - q], [a, b])")
-    ('HyperExp', [[q, 1 - q], [a, b]])
+    >>> parse_call("HyperExp([q, 1-q], rates=[a, 0.5])")
+    ('HyperExp', [['q', '1 - q']], {'rates': ['a', '0.5']})
     """
     parser = _Parser(text)
     name = parser.take()
     arguments = parser.values(")") if parser.accept("(") else []
     parser.expect(_END)
-    return name, arguments
+    return name, arguments, parser.keywords
+
+
+def tokens_of(text: str) -> list[str]:
+    plain = plain_signs(unicodedata.normalize("NFC", text))
+    plain = re.sub(
+        "⁻?[⁰¹²³⁴-⁹]+", lambda raised: "^" + raised[0].translate(_FROM_SUPERSCRIPT), plain
+    )
+    return _TOKEN.findall(plain)
+
+
+def tidied(tokens: Iterable[str]) -> str:
+    """An expression as it was typed, but for its spaces and the spelling of names and powers."""
+    text = ""
+    for token in tokens:
+        if token in ("+", "-") and text and text[-1] not in "(*/^+- ":
+            text += f" {token} "
+        else:
+            is_name = re.fullmatch(NAME_PATTERN, token)
+            text += canonical_name(token) if is_name else token.replace("**", "^")
+    return text
 
 
 def plain_signs(text: str) -> str:
@@ -70,11 +90,8 @@ class _Parser:
                 "give part of it a name of its own"
             )
         self.text = text
-        plain = plain_signs(unicodedata.normalize("NFC", text))
-        plain = re.sub(
-            "⁻?[⁰¹²³⁴-⁹]+", lambda raised: "^" + raised[0].translate(_FROM_SUPERSCRIPT), plain
-        )
-        self.tokens = [_END, *reversed(_TOKEN.findall(plain))]
+        self.tokens = [_END, *reversed(tokens_of(text))]
+        self.keywords: dict[str, Any] = {}
         self.depth = 0
 
     def error(self, problem: str, kind: type[SymmsjError] = InvalidInputError) -> SymmsjError:
@@ -94,7 +111,7 @@ class _Parser:
             raise self.error(f"it ends early; add the closing {token!r}")
         if found == ",":
             raise self.error("unexpected ','; write decimals with a point, and no separators")
-        if found[0].isalnum() or found == "(":
+        if found[0].isalnum() or found[0] in "(\\":
             raise self.error(f"no operator before {shown(found)}; write * for a product")
         raise self.error(f"unexpected {found!r}; use numbers, names, + - * / ^ and parentheses")
 
@@ -110,11 +127,24 @@ class _Parser:
         values = []
         with self.nested():
             while not self.accept(closing):
-                values.append(self.values("]") if self.accept("[") else self.sum())
+                if closing == ")" and self.tokens[-2:-1] == ["="]:
+                    keyword, _ = self.take().lower(), self.take()
+                    if keyword in self.keywords:
+                        raise self.error(f"{shown(keyword)} is given twice; keep one")
+                    self.keywords[keyword] = self.value()
+                else:
+                    values.append(self.value())
                 if not self.accept(","):
                     self.expect(closing)
                     break
         return values
+
+    def value(self) -> Any:
+        if self.accept("["):
+            return self.values("]")
+        before = self.tokens.copy()
+        self.sum()
+        return tidied(reversed(before[len(self.tokens) :]))
 
     def sum(self) -> sympy.Expr:
         terms = [self.product()]
@@ -162,7 +192,7 @@ class _Parser:
                 inner = self.sum()
             self.expect(")")
             return inner
-        if re.fullmatch(_NUMBER, token):
+        if re.fullmatch(NUMBER, token):
             return self.number(token) / (100 if self.accept("%") else 1)
         if token.lower() in (*INFINITY_NAMES, "nan"):
             raise self.error(f"{token} is not a finite number; give one, or another name")

@@ -14,6 +14,7 @@ from symmsj.model.expressions import Value, to_list, to_whole_number
 from symmsj.model.names import canonical_name, label
 from symmsj.model.parser import parse_call
 from symmsj.model.rule_arguments import Job, Servers
+from symmsj.model.typed import Typed
 
 Rule: TypeAlias = Callable[[Sequence[Job], Servers], object]
 
@@ -58,7 +59,7 @@ class Policy:
         )
 
     def map(self, change: Change) -> "Policy":
-        values = {name: change(value) for name, value in self.parameters.items()}
+        values = {name: change(Typed(value)).expression for name, value in self.parameters.items()}
         return Policy(self.name, self.rule, self.window, values)
 
     def __str__(self) -> str:
@@ -137,12 +138,12 @@ def to_policy(value: object) -> Policy:
     if not isinstance(value, str):
         raise InvalidInputError(f'policy {shown(value)} is not a policy; write one such as "FCFS"')
     head, parenthesis, tail = value.partition("(")
-    written, arguments = parse_call("".join(filter(str.isalnum, head)) + parenthesis + tail)
+    written, arguments, named = parse_call("".join(filter(str.isalnum, head)) + parenthesis + tail)
     name = next((name for name in _BUILT_IN if name.lower() == written.lower()), None)
     if name is None:
         raise unknown_name("policy", head.strip(), _BUILT_IN)
     rule, takes_window = _BUILT_IN[name]
-    if len(arguments) != takes_window:
+    if named or len(arguments) != takes_window:
         form = f"{name}(n), for the n oldest jobs" if takes_window else f"{name} alone"
         raise InvalidInputError(f"policy {shown(value)} has the wrong arguments; write {form}")
     return Policy(name, rule, arguments[0] if takes_window else None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy
@@ -12,7 +12,6 @@ from symmsj.errors import InvalidInputError, LimitError, check_choice, located, 
 from symmsj.model.arrivals import Arrivals
 from symmsj.model.cluster import (
     Amount,
-    Change,
     Cluster,
     Environment,
     Pool,
@@ -23,10 +22,11 @@ from symmsj.model.cluster import (
 )
 from symmsj.model.conditions import Condition, Distribution, Kind, checked, normalized
 from symmsj.model.display import Displayable
-from symmsj.model.expressions import Value, is_infinite, substitute, to_list
+from symmsj.model.expressions import Value, is_infinite, to_list
 from symmsj.model.job_class import JobClass, with_shares
 from symmsj.model.parameters import Parameters, no_value_for, shared_symbols
 from symmsj.model.policies import FCFS, Policy, to_policy
+from symmsj.model.typed import AsTyped, Typed, text_of
 
 OPTIONAL_RATES: dict[str, Kind] = {
     "setup_rate": "positive",
@@ -37,7 +37,7 @@ _PROBABILITIES = "the class probabilities"
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Workload(Displayable):
+class Workload(Displayable, AsTyped):
     """Classes of jobs, and the servers that they wait for.
 
     `servers` is a number or a symbol, a dict by resource, or a list of `Pool`. Arrivals are
@@ -93,7 +93,13 @@ class Workload(Displayable):
             else checked("arrival_rate", arrival_rate, "positive"),
         )
         symbols = shared_symbols(condition.expression for condition in self._conditions())
-        vars(self).update(self._mapped(lambda expression: substitute(expression, symbols)))
+        mapped = self._mapped({name: Typed(symbol) for name, symbol in symbols.items()})
+        vars(self).update(
+            {k: v.expression if isinstance(v, Typed) else v for k, v in mapped.items()}
+        )
+        given = rates | {"arrival_rate": arrival_rate}
+        finite = (key for key in given if vars(self)[key] not in (None, sympy.oo))
+        vars(self)["_texts"] = {key: text_of(given[key]) for key in finite}
         # Building these checks the rest, so that a bad workload is never held.
         _ = (self.cluster, self.needs) if self.is_sized else None, self.parameters
         if self.is_sized:
@@ -117,7 +123,7 @@ class Workload(Displayable):
                         f"it is {shown(given)}; give (need, arrival rate, duration)"
                     )
                 rate = checked("arrival rate", parts[1], "nonnegative")
-                rated.append((JobClass(parts[0], 1, *parts[2:]), rate))
+                rated.append((JobClass(parts[0], 1, *parts[2:]), Typed(rate, text_of(parts[1]))))
         shared, total = with_shares(rated)
         return cls(servers, shared, *policy, arrival_rate=total, **options)
 
@@ -127,10 +133,8 @@ class Workload(Displayable):
         if unbounded := [key for key, value in given.items() if is_infinite(value)]:
             del given[unbounded[0]]
             return self._in_the_limit(self.parameters.name_of(unbounded[0])).subs(given)
-        point = self.parameters.with_inferred(self.parameters.read(given))
-        if not point:
-            return self
-        return Workload(**self._mapped(lambda expression: substitute(expression, point)))
+        point = self.parameters.typed_point(given)
+        return Workload(**self._mapped(point)) if point else self
 
     def _in_the_limit(self, name: str) -> "Workload":
         symbol = self.parameters.symbols[name]
@@ -149,6 +153,13 @@ class Workload(Displayable):
         for key in changes:
             check_choice("argument", key, arguments)
         return Workload(**arguments | changes)
+
+    def share(self, job_class: JobClass) -> tuple[str, Typed]:
+        """A class's "probability", or its "arrival_rate" if the classes have rates."""
+        if self.arrival_rate is None:
+            return "probability", job_class.typed("probability")
+        rate = job_class.probability * self.arrival_rate
+        return "arrival_rate", job_class.typed("arrival_rate", rate).if_exact()
 
     @property
     def symbols(self) -> tuple[sympy.Symbol, ...]:
@@ -274,11 +285,12 @@ class Workload(Displayable):
                 )
 
     def _arguments(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        arguments = {each.name: getattr(self, each.name) for each in fields(self)}
+        return arguments | {key: self.typed(key) for key in self._texts}
 
-    def _mapped(self, change: Change) -> dict[str, Any]:
-        """The constructor's arguments, with `change` applied to every rate and probability."""
-        arguments = self._arguments()
+    def _mapped(self, point: Mapping[str, Typed]) -> dict[str, Any]:
+        """The constructor's arguments, with values in place of some symbols."""
+        arguments, change = self._arguments(), partial(Typed.subs, point=point)
         classes = []
         for number, job_class in enumerate(self.classes, 1):
             with located(f"class {number}"):
@@ -287,13 +299,14 @@ class Workload(Displayable):
         arguments["policy"] = self.policy.map(change)
         if isinstance(self.servers, tuple):
             arguments["servers"] = tuple(
-                Pool(p.name, p.servers, change(p.speed)) for p in self.servers
+                Pool(p.name, p.servers, change(p.typed("speed"))) for p in self.servers
             )
         for key in ("environment", "arrivals"):
             arguments[key] = arguments[key] and arguments[key].map(change)
         for key in (*OPTIONAL_RATES, "servers", "arrival_rate"):
-            if isinstance(arguments[key], sympy.Expr):
-                arguments[key] = change(arguments[key])
+            if isinstance(getattr(self, key), sympy.Expr):
+                value = change(self.typed(key))
+                arguments[key] = value if key in self._texts else value.expression
         return arguments
 
     def __hash__(self) -> int:
@@ -309,7 +322,7 @@ class Workload(Displayable):
             f"{k}={getattr(self, k)!r}" for k in ("environment", "arrivals") if getattr(self, k)
         ]
         parts += [
-            f"{k}={str(getattr(self, k))!r}"
+            f"{k}={str(self.typed(k))!r}"
             for k in (*OPTIONAL_RATES, "arrival_rate")
             if getattr(self, k) is not None
         ]
@@ -349,7 +362,8 @@ def _to_classes(value: object) -> tuple[JobClass, ...]:
         raise InvalidInputError("the workload has no class; add at least one")
     if len(classes) > limits.CLASSES:
         raise LimitError(
-            f"{len(classes):,} classes pass the limit of {limits.CLASSES:,}; group them"
+            f"{len(classes):,} classes pass the limit of {limits.CLASSES:,}; "
+            "group them, as symmsj fit --max-classes does for a log"
         )
     for number, job_class in enumerate(classes, 1):
         if not isinstance(job_class, JobClass):
@@ -358,4 +372,7 @@ def _to_classes(value: object) -> tuple[JobClass, ...]:
             )
     check_distinct("classes", (c.name for c in classes if c.name))
     probabilities = normalized(_PROBABILITIES, (c.probability for c in classes))
-    return tuple(c.with_values(p, c.duration) for c, p in zip(classes, probabilities, strict=True))
+    return tuple(
+        c if p == c.probability else c.with_share(c.typed("probability", p))
+        for c, p in zip(classes, probabilities, strict=True)
+    )

@@ -106,7 +106,7 @@ def test_class_tables(text, durations, write):
         ("w.toml", "policy: FirstFit(2)\n" + TOML, "malformed TOML.*line 1"),
         ("w.toml", "Servers = 3\n" + TOML, "given twice"),
         ("w.toml", TOML.replace("0.42", "nan"), "finite"),
-        ("w.toml", "format_version = 3\n" + TOML, "upgrade"),
+        ("w.toml", "format_version = 4\n" + TOML, "upgrade"),
         ("w.toml", "a = " + "[" * 5000, "nests too deep"),
         ("w.toml", "#\n" * 600_000, "passes 1,000,000"),
         ("w.json", "{", "malformed JSON"),

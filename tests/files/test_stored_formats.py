@@ -10,6 +10,7 @@ from tests.support import K2, RUNNING_VALUES, example
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = Path(__file__).parent / "format_2"
+FORMAT_3 = Path(__file__).parent / "format_3"
 
 
 def test_a_workload_with_every_key():
@@ -56,6 +57,15 @@ def test_bursts_class_rates_and_an_infinite_rate(name):
 def test_symbolic_sizes(name):
     classes = [sm.JobClass(1, "p", "Exp(a)"), sm.JobClass("n", "1 - p", "Exp(b)")]
     assert sm.load(FORMAT_2 / name) == sm.Workload("k", classes)
+
+
+@pytest.mark.parametrize("name", ["moments.toml", "moments.json"])
+def test_durations_by_their_moments(name):
+    classes = [
+        sm.JobClass(1, "7/10", sm.Exp("1/2")),
+        sm.JobClass(1, "3/10", sm.TwoMoments("m", "c")),
+    ]
+    assert sm.load(FORMAT_3 / name) == sm.Workload(1, classes)
 
 
 @pytest.fixture(scope="module")

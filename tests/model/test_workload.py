@@ -71,7 +71,7 @@ def test_constraints(probabilities, constraints):
         (lambda: workload(2), "no class"),
         (lambda: workload(2, (1, 1, "Exp(1)"), (2, "p", "Exp(1)")), "nothing for p"),
         (lambda: workload(2, (1, 1, "Erlng(2, 1)")), "did you mean 'Erlang'"),
-        (lambda: workload(2, (1, 1, 2.5)), r"Exp\(1/mean\)"),
+        (lambda: workload(2, (1, 1, 2.5)), r"Exp\(mean="),
         (lambda: workload(2, (1, 1, "Exp(1)"), policy="FirstFt(2)"), "did you mean 'FirstFit'"),
         (lambda: sm.PhaseType([1, 0], [[-1, 1], [1, -1]]), "never ends"),
         (lambda: sm.PhaseType([1, 0], [[-1, 2], [0, -1]]), "0 or more"),

@@ -1,5 +1,6 @@
 """A derivation's results as a LaTeX fragment, to paste into a manuscript that loads amsmath."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import sympy
@@ -18,6 +19,8 @@ from symmsj.export.latex.typesetter import Typesetter
 from symmsj.export.presentation import Presentation
 from symmsj.model.durations import Duration
 from symmsj.model.expressions import to_whole_number
+from symmsj.model.parser import tokens_of
+from symmsj.model.typed import Typed
 from symmsj.passages import Passage, Spelling, Words, filled
 from symmsj.quantities import SINGLE
 
@@ -51,11 +54,26 @@ class Page(Typesetter):
     def name(self, text: str) -> str:
         return escape(text)
 
-    def value(self, expression: sympy.Expr) -> str:
-        return f"${self.inline(expression)}$"
+    def value(self, value: Typed) -> str:
+        return f"${self._as_typed(value)}$"
+
+    def _as_typed(self, value: Typed) -> str:
+        """Decimals are set as they were typed, unless they are too long or have a nested power."""
+        text = str(value)
+        if not value.has_decimals or len(text) > 50 or re.search(r"\^(?!-?\d+($|[ */)]))", text):
+            return self.inline(value.expression)
+        signs = {"*": r" \cdot ", "%": r"\text{\%}", "+": " + ", "-": " - "}
+        tex = "".join(
+            self.inline(sympy.Symbol(token))
+            if token.isidentifier()
+            else signs.get(token) or re.sub("[eE](.*)", r"\\mathrm{e}{\1}", token)
+            for token in tokens_of(text)
+        )
+        return re.sub(r"\^((?: - )?\d+)", r"^{\1}", tex)
 
     def duration(self, duration: Duration) -> str:
-        kind, _, arguments = duration.written(self.inline).partition("(")
+        kind, _, arguments = duration.written(self._as_typed).partition("(")
+        arguments = arguments.replace("mean=", r"\mathrm{mean} = ")
         breakable = arguments.replace(", ", r",\allowbreak ").replace(r"\,\allowbreak ", r"\, ")
         return rf"$\mathrm{{{kind}}}({breakable}$"
 

@@ -4,7 +4,7 @@ import math
 
 import sympy
 
-from symmsj.model.durations import Coxian, Duration, Erlang, Exp, HyperExp
+from symmsj.model.durations import Coxian, Duration, Erlang, Exp, HyperExp, erlang_mixture
 from symmsj.model.expressions import to_expression
 
 # Each phase multiplies the states, so a nearly constant duration gets no more than these.
@@ -34,11 +34,7 @@ def fit_duration(rate: sympy.Expr, variability: float) -> Duration:
         # Two exponentials that each bring half of the mean.
         rare = rounded((1 - math.sqrt((variability - 1) / (variability + 1))) / 2)
         return HyperExp([1 - rare, rare], [scaled(2 * float(1 - rare)), scaled(2 * float(rare))])
-    # An Erlang that skips its last phase with some probability.
-    variability = max(variability, 1 / MOST_PHASES)
-    phases = math.ceil(1 / variability - 1e-9)
-    root = math.sqrt(max(phases * (1 + variability) - phases**2 * variability, 0))
-    skip = (phases * variability - root) / (1 + variability)
-    if skip < 1e-9:
+    phases, skip = erlang_mixture(max(variability, 1 / MOST_PHASES))
+    if not skip:
         return Erlang(phases, scaled(phases))
     return Coxian([scaled(phases - skip)] * phases, [*[1] * (phases - 2), rounded(1 - skip)])
