@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from symmsj import limits
-from symmsj.chains.build import to_process
+from symmsj.chains.build import blaming_classes, to_process
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import InvalidInputError
 from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, is_zero, substitute
@@ -87,7 +87,8 @@ class Problem:
     def plan(self) -> Plan:
         """It raises a LimitError if the chain is too large for exact formulas."""
         states = to_process(self.process, limits.FORMULA_STATES, USE_FLOATS).states
-        return plan_elimination(self.graph, self.graph.recurrent_nodes(states).tolist())
+        with blaming_classes(self.process):
+            return plan_elimination(self.graph, self.graph.recurrent_nodes(states).tolist())
 
     def plan_where(self, is_present: Sequence[bool]) -> Plan:
         """A plan for a point where some weights are 0, which can cut off the usual root."""

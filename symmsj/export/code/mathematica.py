@@ -39,6 +39,8 @@ def source(program: Program) -> str:
     show, parameters = _Printer(names), program.parameters
     outputs = [*program.outputs, *program.outputs_at_rate]
     notes = [*program.notes(), *program.renamings(names)]
+    if ranges := [in_ascii(words) for e, _, words in program.ranges() if not e.is_Symbol]:
+        notes.append(f"It must hold that {', and '.join(ranges)}.")
     for name in [*(output.quantity for output in outputs), "arrival_rate"]:
         notes += [f"{name} is written {_identifier(name)}."] * (_identifier(name) != name)
     inferred = [(parameters.symbols[name], f) for name, f in parameters.dependents.items()]

@@ -8,7 +8,7 @@ from sympy.printing.octave import OctaveCodePrinter
 
 from symmsj.errors import FormulaTooLargeError, InvalidInputError, shown
 from symmsj.export.code.printer import ProgramPrinter
-from symmsj.export.code.program import Output, Program, in_ascii
+from symmsj.export.code.program import SLACK, Output, Program, in_ascii
 from symmsj.model.operators import ErlangC
 from symmsj.passages import Recurrence, Steps
 
@@ -123,8 +123,10 @@ def _reading(program: Program, names: dict[str, str], show: _Printer) -> list[st
         known = names[name]
         lines.append(f"{known} = {show(formula)};")
         # Rounding in the others can leave a probability of 0 just below it.
-        lines += [f"{known}({known} < 0 & {known} > -1e-9) = 0;"] * (len(formula.free_symbols) > 1)
-        check = f"value = abs(parameters.{known} - {known}) <= 1e-9;"
+        lines += [f"{known}({known} < 0 & {known} > -{SLACK}) = 0;"] * (
+            len(formula.free_symbols) > 1
+        )
+        check = f"value = abs(parameters.{known} - {known}) <= {SLACK};"
         refusal = f"assert(all(value(:)), '{known} must equal {show(formula)}');"
         lines += _block(f"if isfield(parameters, '{known}')", [check, refusal])
     for expression, kind, words in program.ranges():

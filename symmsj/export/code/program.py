@@ -13,6 +13,7 @@ from symmsj.errors import check_choice
 from symmsj.export.code import SUFFIXES
 from symmsj.export.presentation import Presentation
 from symmsj.export.text import conditions_text
+from symmsj.model.conditions import SUM_TOLERANCE
 from symmsj.model.expressions import ARRIVAL_RATE
 from symmsj.model.names import GREEK
 from symmsj.model.parameters import Parameters
@@ -22,6 +23,8 @@ from symmsj.quantities import QUANTITIES, SINGLE, SOLVED, quantity_named
 from symmsj.symbolic.solution import Solution
 
 _SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "−": "-"})
+SLACK = f"{float(SUM_TOLERANCE):g}"
+"""How far from 1 a sum of probabilities may be."""
 _RANGES = {
     "positive": "{} > 0",
     "nonnegative": "{} >= 0",

@@ -14,7 +14,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from symmsj.errors import InvalidInputError, shown
-from symmsj.export.code.program import Output, Program
+from symmsj.export.code.program import SLACK, Output, Program
 from symmsj.model.operators import ErlangC
 from symmsj.model.ordering import Ordering, Term
 from symmsj.model.printer import PlainPrinter
@@ -197,12 +197,12 @@ def _reading(
     for name, formula in program.parameters.dependents.items():
         lines += [
             f"if {names[name]} is not None and abs({exact.format(names[name])} - "
-            f"({show(formula)})) > 1e-9:",
+            f"({show(formula)})) > {SLACK}:",
             f"    raise ValueError({f'{names[name]} must equal {PlainPrinter()(formula)}'!r})",
             f"{names[name]} = {show.exact(formula)}",
         ]
         if len(formula.free_symbols) > 1:
-            lines += [f"if -1e-9 < {names[name]} < 0:", f"    {names[name]} = number(0)"]
+            lines += [f"if -{SLACK} < {names[name]} < 0:", f"    {names[name]} = number(0)"]
     for expression, kind, words in program.ranges():
         lines += [
             f"if not {_CHECKS[kind].format(show(expression))}:",
