@@ -12,7 +12,8 @@ import sympy
 from sympy.polys.matrices import DomainMatrix
 
 import symmsj as sm
-from symmsj.model.expressions import Evaluator, substitute
+from symmsj.expressions.conversion import substitute
+from symmsj.expressions.evaluator import Evaluator
 
 
 def workload(servers, needs, policy="FCFS"):

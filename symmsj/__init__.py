@@ -12,7 +12,7 @@ from symmsj.errors import (
     SymmsjError,
     SymmsjWarning,
 )
-from symmsj.model.display import Displayable
+from symmsj.model.displayable import Displayable
 from symmsj.moved import MovedModules
 
 __version__ = "0.1.0"
@@ -65,40 +65,41 @@ __all__ = [
 _MODULES = {
     "chains.build": "saturated_system",
     "chains.process": "ServiceProcess",
-    "analysis.checking": "check",
-    "derivation": "Derivation derive",
-    "analysis.plotting": "plot",
-    "analysis.sweeping": "sweep",
-    "files.loading": "load",
-    "analysis.log_fitting": "fit_trace",
-    "analysis.replaying": "replay",
+    "analysis.check": "check",
+    "api.derivation": "Derivation derive",
+    "analysis.plot": "plot",
+    "analysis.sweep": "sweep",
+    "files.load": "load",
+    "logs.fitting": "fit_trace",
+    "logs.replay": "replay",
     "model.arrivals": "Arrivals",
     "model.cluster": "Environment Mode Pool",
     "model.durations": "Coxian Dag Erlang Exp ForkJoin HyperExp PhaseType TwoMoments",
     "model.job_class": "JobClass",
     "model.policies": "Policy",
     "model.workload": "Workload",
-    "numeric.open_queue": "OpenQueue exact_response_time",
-    "analysis.sizing": "fewest_servers",
-    "analysis.routing": "solve_numeric",
+    "analysis.open_queue": "OpenQueue exact_response_time",
+    "analysis.fewest_servers": "fewest_servers",
+    "analysis.solve_numeric": "solve_numeric",
     "simulation.runs": "simulate simulate_saturated",
     "paper.verification": "verify",
-    "family": "equal_rates one_and_k two_classes",
+    "api.family": "equal_rates one_and_k two_classes",
 }
 
 if TYPE_CHECKING:
-    from symmsj.analysis.checking import check
-    from symmsj.analysis.log_fitting import fit_trace
-    from symmsj.analysis.plotting import plot
-    from symmsj.analysis.replaying import replay
-    from symmsj.analysis.routing import solve_numeric
-    from symmsj.analysis.sizing import fewest_servers
-    from symmsj.analysis.sweeping import sweep
+    from symmsj.analysis.check import check
+    from symmsj.analysis.fewest_servers import fewest_servers
+    from symmsj.analysis.open_queue import OpenQueue, exact_response_time
+    from symmsj.analysis.plot import plot
+    from symmsj.analysis.solve_numeric import solve_numeric
+    from symmsj.analysis.sweep import sweep
+    from symmsj.api.derivation import Derivation, derive
+    from symmsj.api.family import equal_rates, one_and_k, two_classes
     from symmsj.chains.build import saturated_system
     from symmsj.chains.process import ServiceProcess
-    from symmsj.derivation import Derivation, derive
-    from symmsj.family import equal_rates, one_and_k, two_classes
-    from symmsj.files.loading import load
+    from symmsj.files.load import load
+    from symmsj.logs.fitting import fit_trace
+    from symmsj.logs.replay import replay
     from symmsj.model.arrivals import Arrivals
     from symmsj.model.cluster import Environment, Mode, Pool
     from symmsj.model.durations import (
@@ -114,7 +115,6 @@ if TYPE_CHECKING:
     from symmsj.model.job_class import JobClass
     from symmsj.model.policies import Policy
     from symmsj.model.workload import Workload
-    from symmsj.numeric.open_queue import OpenQueue, exact_response_time
     from symmsj.paper.verification import verify
     from symmsj.simulation.runs import simulate, simulate_saturated
 else:

@@ -6,17 +6,39 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _MOVED = {
-    "checking": "analysis.checking",
-    "export.sweep_table": "analysis.sweeping",
+    # The first release
+    "checking": "analysis.check",
+    "export.sweep_table": "analysis.sweep",
     "inputs": "files",
-    "inputs.traces": "files.logs",
-    "inputs.traces.result": "files.logs.result",
+    "inputs.traces": "logs",
+    "inputs.traces.result": "logs.trace_fit",
     "model.scheduling": "model.rule_arguments",
     "numeric.simulation": "simulation",
     "numeric.simulation.runs": "simulation.runs",
     "numeric.simulation.statistics": "simulation.statistics",
-    "symbolic.functions": "symbolic.over_arrays",
-    "symbolic.problem": "symbolic.planned_chain",
+    "symbolic.functions": "symbolic.values.numeric_function",
+    "symbolic.problem": "symbolic.algebra.problem",
+    "symbolic_k": "api.first_release",
+    # The second
+    "analysis.checking": "analysis.check",
+    "analysis.replaying": "logs.replay",
+    "analysis.routing": "analysis.solve_numeric",
+    "analysis.sweeping": "analysis.sweep",
+    "derivation": "api.derivation",
+    "derived": "results",
+    "derived.statement": "results.statement",
+    "families.solution": "families.family_solution",
+    "family": "api.family",
+    "files.logs": "logs",
+    "files.logs.result": "logs.trace_fit",
+    "files.logs.waits": "logs.waits",
+    "model.operators": "expressions.operators",
+    "numeric.open_queue": "analysis.open_queue",
+    "passages": "results.passages",
+    "symbolic.by_parts": "results.broadcasting",
+    "symbolic.over_arrays": "symbolic.values.numeric_function",
+    "symbolic.plan": "symbolic.algebra.plan",
+    "symbolic.planned_chain": "symbolic.algebra.problem",
 }
 
 

@@ -1,1 +1,1 @@
-"""What compares or chooses among the solvers: check, evaluate, sweep and plot."""
+"""What compares or chooses among the solvers: check, evaluate, the open queue, sweep and plot."""

@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from symmsj.errors import InvalidInputError
-from symmsj.model.expressions import Number
+from symmsj.expressions.evaluator import Number
 
 
 @dataclass

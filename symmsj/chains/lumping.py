@@ -11,7 +11,7 @@ from functools import cache
 import sympy
 
 from symmsj.chains.graph import Graph, Weights, edge_table
-from symmsj.model.expressions import substitute
+from symmsj.expressions.conversion import substitute
 from symmsj.model.parameters import Parameters
 
 # Up to this many edges, states are also compared with their admissions multiplied out.

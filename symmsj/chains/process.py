@@ -13,11 +13,11 @@ import sympy
 from symmsj import limits
 from symmsj.chains.graph import Graph, Weights, edge_table
 from symmsj.errors import InvalidInputError, LimitError, located, shown, unknown_name
+from symmsj.expressions.conversion import Value, substitute, to_expression, to_list
+from symmsj.expressions.names import label
 from symmsj.model.arrivals import Arrivals
 from symmsj.model.conditions import Condition, checked
-from symmsj.model.display import Displayable
-from symmsj.model.expressions import Value, substitute, to_expression, to_list
-from symmsj.model.names import label
+from symmsj.model.displayable import Displayable
 from symmsj.model.parameters import Parameters, shared_symbols
 from symmsj.model.typed import AsTyped, text_of
 from symmsj.model.workload import Workload

@@ -13,8 +13,8 @@ import numpy as np
 import sympy
 
 from symmsj.errors import InvalidInputError, located, shown
+from symmsj.expressions.conversion import substitute, to_list, to_number_or_limit
 from symmsj.model.conditions import Condition
-from symmsj.model.expressions import substitute, to_list, to_number_or_limit
 from symmsj.model.parameters import Parameters
 
 Interval = tuple[sympy.Expr, sympy.Expr]

@@ -13,10 +13,10 @@ from scipy.interpolate import make_interp_spline
 from symmsj import limits
 from symmsj.chains.process import ServiceProcess
 from symmsj.decimal_form.axis import Axis
-from symmsj.derived.statement import float_evaluator
 from symmsj.errors import LimitError
-from symmsj.model.expressions import substitute
+from symmsj.expressions.conversion import substitute
 from symmsj.numeric.saturated import solve_numeric
+from symmsj.results.statement import float_evaluator
 
 # In places: the first spacing of solutions, and how far past the last bend a curve is watched.
 _SPACING, _TAIL = 2.0, 10.0

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from symmsj.derived.statement import Statement
-from symmsj.model.printer import as_decimal
-from symmsj.passages import Definitions
+from symmsj.expressions.plain_printer import as_decimal
+from symmsj.results.passages import Definitions
+from symmsj.results.statement import Statement
 
 # A sympy Float gives back this many digits as they were written.
 _MOST_DIGITS = 15

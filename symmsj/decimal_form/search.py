@@ -15,16 +15,16 @@ from symmsj.decimal_form.axis import REST, Axis, Interval, range_conditions
 from symmsj.decimal_form.curve import Curve
 from symmsj.decimal_form.ratio import Ratio, fitted
 from symmsj.decimal_form.rounding import Rounded
-from symmsj.derived.statement import float_evaluator
 from symmsj.errors import ComputationError, InvalidInputError, LimitError, without_remedy
-from symmsj.model.expressions import substitute
+from symmsj.expressions.conversion import substitute
+from symmsj.expressions.plain_printer import PlainPrinter, as_decimal
 from symmsj.model.parameters import Parameters
-from symmsj.model.printer import PlainPrinter, as_decimal
 from symmsj.numeric.saturated import solve_numeric, without_symbols
 from symmsj.progress import progress
+from symmsj.results.statement import float_evaluator
+from symmsj.symbolic.algebra.problem import Problem
+from symmsj.symbolic.forms.chain_solution import ChainSolution
 from symmsj.symbolic.forms.choice import FORMS, GLANCE
-from symmsj.symbolic.planned_chain import Problem
-from symmsj.symbolic.solution import ChainSolution
 
 Columns = dict[str, np.ndarray]
 FITTED = ("threshold", "delta_departure")

@@ -7,16 +7,16 @@ from typing import Any
 
 import sympy
 
-from symmsj.chains import equations
 from symmsj.chains.process import ServiceProcess
 from symmsj.export.presentation import chosen_parts
+from symmsj.expressions.ordering import Ordering
+from symmsj.expressions.plain_printer import PlainPrinter
 from symmsj.files.workload_file import format_version, model_data
-from symmsj.model.expressions import ARRIVAL_RATE
-from symmsj.model.ordering import Ordering
-from symmsj.model.printer import PlainPrinter
-from symmsj.passages import needed_by
-from symmsj.quantities import DERIVED, PER_STATE, QUANTITIES, RESULTS
-from symmsj.symbolic.solution import Solution
+from symmsj.model.parameters import ARRIVAL_RATE
+from symmsj.results import equations
+from symmsj.results.passages import needed_by
+from symmsj.results.quantities import DERIVED, PER_STATE, QUANTITIES, RESULTS
+from symmsj.results.solution import Solution
 
 
 def result_json(solution: Solution, only: Iterable[str] = (), document: bool = False) -> str:

@@ -8,8 +8,7 @@ from typing import Any
 
 from symmsj.chains.build import Model, workload_of
 from symmsj.model.labels import class_labels
-from symmsj.quantities import QUANTITIES, SOLVED
-from symmsj.simulation.statistics import Estimate
+from symmsj.results.quantities import QUANTITIES, SOLVED
 
 _MOST_CLASSES = 12
 PERCENTILES = (50, 90, 99)
@@ -35,7 +34,8 @@ class Figure:
     interval: tuple[float, float] | None = None
 
     @classmethod
-    def of(cls, estimate: Estimate, method: str) -> "Figure":
+    def of(cls, estimate: Any, method: str) -> "Figure":
+        """From anything that has a mean and an interval."""
         return cls(estimate.mean, method, estimate.interval)
 
     @property

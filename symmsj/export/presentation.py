@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 
 import sympy
 
-from symmsj.chains import equations
 from symmsj.chains.build import own_rate
 from symmsj.chains.process import ServiceProcess
-from symmsj.derived.statement import NotDefinedError
 from symmsj.errors import LimitError
-from symmsj.model.expressions import ARRIVAL_RATE
-from symmsj.model.ordering import Ordering
-from symmsj.model.parameters import Parameters
-from symmsj.model.printer import PlainPrinter
-from symmsj.passages import (
+from symmsj.expressions.ordering import Ordering
+from symmsj.expressions.plain_printer import PlainPrinter
+from symmsj.expressions.size import operations
+from symmsj.model.parameters import ARRIVAL_RATE, Parameters
+from symmsj.results import equations
+from symmsj.results.direction import Direction
+from symmsj.results.passages import (
     THRESHOLD,
     Definitions,
     Equation,
@@ -23,11 +23,12 @@ from symmsj.passages import (
     Passage,
     Spelling,
     Words,
+    fresh_symbols,
     needed_by,
     spelling_of,
     symbol_of,
 )
-from symmsj.quantities import (
+from symmsj.results.quantities import (
     HEADLINE,
     PER_STATE,
     QUANTITIES,
@@ -36,10 +37,8 @@ from symmsj.quantities import (
     SOLVED,
     quantity_named,
 )
-from symmsj.symbolic.number_types.recorded import fresh_symbols
-from symmsj.symbolic.planned_chain import Direction
-from symmsj.symbolic.products import operations
-from symmsj.symbolic.solution import ChainSolution, Solution
+from symmsj.results.solution import Solution
+from symmsj.results.statement import NotDefinedError
 
 # Unless they are asked for, formulas for each state are left out past this many terms in all.
 _UNASKED_TERMS = 1_000
@@ -195,7 +194,7 @@ def present_sensitivity(
 
 def _is_long(solution: Solution) -> bool:
     """Whether the formulas for each state are."""
-    if not isinstance(solution, ChainSolution) or len(solution.states) == 1:
+    if "delta" not in solution.offered or len(solution.states) == 1:
         return False
     return len(solution.states) * max(map(solution.terms, PER_STATE)) > _UNASKED_TERMS
 

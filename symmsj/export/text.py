@@ -8,13 +8,13 @@ from symmsj.chains.build import Model
 from symmsj.errors import counted
 from symmsj.export.description import describe
 from symmsj.export.presentation import Presentation
+from symmsj.expressions.ordering import Ordering
+from symmsj.expressions.plain_printer import PlainPrinter, as_decimal
 from symmsj.model.durations import Duration
-from symmsj.model.ordering import Ordering
 from symmsj.model.parameters import Parameters
-from symmsj.model.printer import PlainPrinter, as_decimal
 from symmsj.model.typed import Typed
-from symmsj.passages import Passage, Words, filled
-from symmsj.quantities import QUANTITIES
+from symmsj.results.passages import Passage, Words, filled
+from symmsj.results.quantities import QUANTITIES
 
 _WIDTH = 100
 _LISTED_STATES = 40

@@ -2,8 +2,8 @@
 
 from symmsj.errors import InvalidInputError
 from symmsj.families.equal_rates import EqualRates
+from symmsj.families.family_solution import FamilySolution
 from symmsj.families.one_and_k import OneAndK
-from symmsj.families.solution import FamilySolution
 from symmsj.families.two_classes import TwoClasses
 from symmsj.model.workload import Workload
 

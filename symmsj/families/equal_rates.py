@@ -11,13 +11,13 @@ import sympy
 from flint import fmpq
 
 from symmsj import limits
-from symmsj.families.solution import FamilySolution, Kind, check_exact_length, kinds_of
+from symmsj.expressions.conversion import rational
+from symmsj.expressions.operators import Mean
+from symmsj.families.family_solution import FamilySolution, Kind, check_exact_length, kinds_of
 from symmsj.families.sums import Sum
-from symmsj.model.expressions import rational
-from symmsj.model.operators import Mean
 from symmsj.model.workload import Workload
-from symmsj.passages import THRESHOLD, Passage, Recurrence, Steps, Words
 from symmsj.progress import progress
+from symmsj.results.passages import THRESHOLD, Passage, Recurrence, Steps, Words
 
 # In floats, needs up to this go through a linear filter, and the larger ones block by block.
 _BLOCK = 256

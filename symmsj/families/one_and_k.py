@@ -13,10 +13,10 @@ import sympy
 from flint import fmpq
 
 from symmsj import limits
-from symmsj.families.solution import FamilySolution, Kind, check_exact_length, kinds_of
+from symmsj.families.family_solution import FamilySolution, Kind, check_exact_length, kinds_of
 from symmsj.families.sums import Sum
 from symmsj.model.workload import Workload
-from symmsj.passages import (
+from symmsj.results.passages import (
     DELTA_DEPARTURE,
     THRESHOLD,
     Definitions,

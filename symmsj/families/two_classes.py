@@ -8,12 +8,12 @@ import sympy
 from flint import fmpq
 
 from symmsj import limits
-from symmsj.families.solution import FamilySolution, Kind, check_exact_length, kinds_of
+from symmsj.expressions.operators import Exceeds, Larger, Quotient, exceeds
+from symmsj.families.family_solution import FamilySolution, Kind, check_exact_length, kinds_of
 from symmsj.families.sums import Product, Sum
 from symmsj.families.two_classes_proof import PROOF
-from symmsj.model.operators import Exceeds, Larger, Quotient, exceeds
 from symmsj.model.workload import Workload
-from symmsj.passages import DELTA_DEPARTURE, THRESHOLD, Equation, Passage, Recurrence, Steps
+from symmsj.results.passages import DELTA_DEPARTURE, THRESHOLD, Equation, Passage, Recurrence, Steps
 
 Sequence = Callable[[sympy.Expr], sympy.Expr]
 ZERO, ONE = sympy.S.Zero, sympy.S.One

@@ -1,1 +1,1 @@
-"""Workload files, class tables, stored results and job logs, each read and written in one place."""
+"""Workload files, class tables and stored results, each read and written in one place."""

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import sympy
 
 from symmsj.errors import InvalidInputError, SymmsjWarning, located, shown
-from symmsj.files.numbers import NumberStyle
+from symmsj.files.number_style import NumberStyle
 from symmsj.files.reading import key_of
 from symmsj.model.cluster import to_amount, to_size
 from symmsj.model.conditions import checked

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import IO, Any, TypeAlias
 
 from symmsj.errors import InvalidInputError, LimitError, SymmsjWarning, shown
-from symmsj.model.names import PLAIN_SPACES
+from symmsj.expressions.names import PLAIN_SPACES
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Lines: TypeAlias = Iterator[tuple[int, str]]

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from typing import Any
 
 from symmsj.errors import InvalidInputError
+from symmsj.expressions.names import GREEK
 from symmsj.files.reading import key_of, plain_quotes
-from symmsj.model.names import GREEK
 
 _KEY = r"[^\W\d][\w -]*?"
 _LOOSE_NUMBER = r"[-+−–]?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+−–]?[0-9]+)? ?%?"

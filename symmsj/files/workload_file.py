@@ -10,17 +10,17 @@ import sympy
 from symmsj.chains.build import Model, workload_of
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import InvalidInputError, located, shown, unknown_name
-from symmsj.files.numbers import NumberStyle
+from symmsj.expressions.conversion import to_whole_number
+from symmsj.expressions.ordering import Ordering
+from symmsj.expressions.plain_printer import PlainPrinter
+from symmsj.files.number_style import NumberStyle
 from symmsj.files.reading import key_of
 from symmsj.model.arrivals import Arrivals
 from symmsj.model.cluster import Environment, Mode, Pool, Switching, check_distinct
 from symmsj.model.conditions import checked
 from symmsj.model.durations import Exp, TwoMoments
-from symmsj.model.expressions import to_whole_number
 from symmsj.model.job_class import JobClass, with_shares
-from symmsj.model.ordering import Ordering
 from symmsj.model.policies import FCFS
-from symmsj.model.printer import PlainPrinter
 from symmsj.model.typed import Typed, text_of
 from symmsj.model.workload import OPTIONAL_RATES, Workload
 

@@ -1,1 +1,1 @@
-"""What the user describes: expressions, durations, workloads and policies."""
+"""What the user describes: durations, workloads and policies."""

@@ -7,10 +7,10 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, shown
+from symmsj.expressions.conversion import Value
+from symmsj.expressions.names import label
 from symmsj.model.cluster import Change, Switches, Switching, check_distinct, to_switches
 from symmsj.model.conditions import Condition, checked
-from symmsj.model.expressions import Value
-from symmsj.model.names import label
 from symmsj.model.typed import text_of
 
 

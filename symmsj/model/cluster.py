@@ -10,9 +10,9 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, check_choice, located, shown
+from symmsj.expressions.conversion import Value, to_expression, to_list, to_whole_number
+from symmsj.expressions.names import label
 from symmsj.model.conditions import checked
-from symmsj.model.expressions import Value, to_expression, to_list, to_whole_number
-from symmsj.model.names import label
 from symmsj.model.typed import AsTyped, Typed, text_of
 
 Amount: TypeAlias = int | dict[str, int]

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import sympy
 
 from symmsj.errors import InvalidInputError, located, shown
-from symmsj.model.expressions import is_zero, to_expression
+from symmsj.expressions.conversion import is_zero, to_expression
 from symmsj.model.typed import Typed
 
 # A few rounding errors of a 32-bit float, and less than a slip in the sixth decimal.

@@ -10,6 +10,8 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, check_choice, shown, unknown_name
+from symmsj.expressions.conversion import Value, is_zero, to_expression, to_list, to_whole_number
+from symmsj.expressions.parser import parse_call
 from symmsj.model.conditions import (
     SUM_TOLERANCE,
     Condition,
@@ -18,8 +20,6 @@ from symmsj.model.conditions import (
     checked,
     normalized,
 )
-from symmsj.model.expressions import Value, is_zero, to_expression, to_list, to_whole_number
-from symmsj.model.parser import parse_call
 from symmsj.model.typed import Typed, text_of
 
 ONE, ZERO = sympy.S.One, sympy.S.Zero

@@ -7,11 +7,11 @@ from typing import Any
 import sympy
 
 from symmsj.errors import InvalidInputError, shown
+from symmsj.expressions.conversion import Value, to_expression, to_list
+from symmsj.expressions.names import label
 from symmsj.model.cluster import Amount, Change, to_amount, to_size
 from symmsj.model.conditions import checked
 from symmsj.model.durations import Duration, to_duration
-from symmsj.model.expressions import Value, to_expression, to_list
-from symmsj.model.names import label
 from symmsj.model.typed import AsTyped, Typed, text_of
 
 

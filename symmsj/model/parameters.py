@@ -8,11 +8,13 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, located, shown, unknown_name
+from symmsj.expressions.conversion import expanded_numerator, is_zero, substitute, to_expression
+from symmsj.expressions.names import canonical_name, natural_key
 from symmsj.model.conditions import SUM_TOLERANCE, Condition, Distribution
-from symmsj.model.expressions import expanded_numerator, is_zero, substitute, to_expression
-from symmsj.model.names import ARRIVAL_RATE_NAMES, canonical_name, natural_key
 from symmsj.model.typed import Typed, in_decimals, text_of
 
+ARRIVAL_RATE_NAMES = ("lambda", "arrival_rate")
+ARRIVAL_RATE = sympy.Symbol("lambda")
 Point = dict[str, sympy.Expr]
 
 

@@ -8,11 +8,11 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, shown, unknown_name
+from symmsj.expressions.conversion import Value, to_list, to_whole_number
+from symmsj.expressions.names import canonical_name, label
+from symmsj.expressions.parser import parse_call
 from symmsj.model.cluster import Change
 from symmsj.model.conditions import checked
-from symmsj.model.expressions import Value, to_list, to_whole_number
-from symmsj.model.names import canonical_name, label
-from symmsj.model.parser import parse_call
 from symmsj.model.rule_arguments import Job, Servers
 from symmsj.model.typed import Typed
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import sympy
 
 from symmsj.errors import InvalidInputError, check_choice, shown
+from symmsj.expressions.conversion import Value
 from symmsj.model.cluster import Cluster, Vector, fits
 from symmsj.model.conditions import checked
-from symmsj.model.expressions import Value
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from symmsj.errors import InvalidInputError, located
-from symmsj.model.expressions import substitute
+from symmsj.expressions.conversion import substitute
 from symmsj.model.labels import class_labels
 from symmsj.model.parameters import shared_symbols
 from symmsj.model.rule_arguments import Job, Placement, Servers, Window

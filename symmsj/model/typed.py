@@ -12,9 +12,9 @@ from typing import Any
 import sympy
 
 from symmsj.errors import SymmsjError
-from symmsj.model.expressions import substitute, to_expression
-from symmsj.model.parser import NUMBER, tidied, tokens_of
-from symmsj.model.printer import as_decimal
+from symmsj.expressions.conversion import substitute, to_expression
+from symmsj.expressions.parser import NUMBER, tidied, tokens_of
+from symmsj.expressions.plain_printer import as_decimal
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, check_choice, located, shown
+from symmsj.expressions.conversion import Value, is_infinite, to_list
 from symmsj.model.arrivals import Arrivals
 from symmsj.model.cluster import (
     Amount,
@@ -21,8 +22,7 @@ from symmsj.model.cluster import (
     to_size,
 )
 from symmsj.model.conditions import Condition, Distribution, Kind, checked, normalized
-from symmsj.model.display import Displayable
-from symmsj.model.expressions import Value, is_infinite, to_list
+from symmsj.model.displayable import Displayable
 from symmsj.model.job_class import JobClass, with_shares
 from symmsj.model.parameters import Parameters, no_value_for, shared_symbols
 from symmsj.model.policies import FCFS, Policy, to_policy

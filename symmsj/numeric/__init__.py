@@ -1,1 +1,1 @@
-"""From a model to floats: the sparse solver, the true response time, and simulation."""
+"""From a model to floats: the saturated system, and the levels of the open queue."""

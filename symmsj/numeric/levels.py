@@ -16,8 +16,8 @@ from symmsj.chains.explore import AT_ONCE, RESTS, TAKES_JOB
 from symmsj.chains.graph import sparse_matrix
 from symmsj.chains.process import ServiceProcess, arrival_process
 from symmsj.errors import LimitError
+from symmsj.expressions.conversion import to_float
 from symmsj.model.arrivals import Arrivals
-from symmsj.model.expressions import to_float
 from symmsj.model.workload import Workload
 from symmsj.numeric.saturated import come_to_rest, edge_weights, solve_numeric
 

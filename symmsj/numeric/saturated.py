@@ -15,11 +15,12 @@ from symmsj.chains.build import Model, check_model, own_rate, to_process
 from symmsj.chains.explore import SIMULATE
 from symmsj.chains.graph import Graph, sparse_matrix
 from symmsj.chains.process import ByState, ServiceProcess
-from symmsj.derived.formulas import statement
-from symmsj.derived.statement import Convert, Statement, to_arrival_rates
-from symmsj.model.expressions import ARRIVAL_RATE, to_float
-from symmsj.numeric.linear import JumpChain
-from symmsj.quantities import DERIVED, QUANTITIES, Quantity
+from symmsj.expressions.conversion import to_float
+from symmsj.model.parameters import ARRIVAL_RATE
+from symmsj.numeric.linear_systems import JumpChain
+from symmsj.results.derived_quantities import statement
+from symmsj.results.quantities import DERIVED, QUANTITIES, Quantity
+from symmsj.results.statement import Convert, Statement, to_arrival_rates
 
 
 @dataclass(frozen=True)

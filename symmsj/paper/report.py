@@ -6,8 +6,8 @@ import textwrap
 from collections import Counter
 from dataclasses import asdict, dataclass
 
+from symmsj.export.latex.boxes import escape, name_box
 from symmsj.export.latex.document import PAPER, section, wrap_document
-from symmsj.export.latex.names import escape, name_box
 
 HOLDS, ERRATUM, FAILS = "holds", "erratum", "FAILS"
 

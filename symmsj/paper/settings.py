@@ -13,14 +13,14 @@ import numpy as np
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
+from symmsj.analysis.open_queue import OpenQueue
+from symmsj.api.derivation import Derivation, derive
 from symmsj.chains.build import saturated_system
 from symmsj.chains.process import ServiceProcess
-from symmsj.derivation import Derivation, derive
-from symmsj.model.expressions import ARRIVAL_RATE, substitute, to_expression
+from symmsj.expressions.conversion import substitute, to_expression
 from symmsj.model.job_class import JobClass
-from symmsj.model.parameters import Parameters
+from symmsj.model.parameters import ARRIVAL_RATE, Parameters
 from symmsj.model.workload import Workload
-from symmsj.numeric.open_queue import OpenQueue
 
 QUEUE_LENGTH = sympy.Symbol("n")
 

@@ -12,15 +12,16 @@ from typing import Any
 import sympy
 
 from symmsj import limits
-from symmsj.model.expressions import ARRIVAL_RATE, Evaluator, to_expression
-from symmsj.model.ordering import Ordering
-from symmsj.model.parameters import Parameters
-from symmsj.model.printer import PlainPrinter
+from symmsj.expressions.conversion import to_expression
+from symmsj.expressions.evaluator import Evaluator
+from symmsj.expressions.ordering import Ordering
+from symmsj.expressions.plain_printer import PlainPrinter
+from symmsj.model.parameters import ARRIVAL_RATE, Parameters
 from symmsj.paper.report import ERRATUM, FAILS, HOLDS, Finding, Report
 from symmsj.paper.settings import QUEUE_LENGTH, Case, cases_of
 from symmsj.progress import progress
-from symmsj.symbolic.number_types.rational import RationalFunction
-from symmsj.symbolic.shorten import Shortener, make_field
+from symmsj.symbolic.algebra.rational_function import RationalFunction
+from symmsj.symbolic.algebra.shortener import Shortener, make_field
 
 
 @dataclass(frozen=True)

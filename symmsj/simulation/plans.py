@@ -10,12 +10,12 @@ import numpy as np
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError, MissingExtraError, import_extra, shown
+from symmsj.expressions.conversion import to_float
 from symmsj.model.arrivals import Arrivals
-from symmsj.model.expressions import to_float
 from symmsj.model.workload import Workload
-from symmsj.simulation.arrivals import Modes
-from symmsj.simulation.general import GeneralRun
-from symmsj.simulation.tables import Process, draws_of, kinds_of, steps_of
+from symmsj.simulation.arrival_gaps import Modes
+from symmsj.simulation.draws import Process, draws_of, kinds_of, steps_of
+from symmsj.simulation.general_run import GeneralRun
 
 # By default a run takes a few seconds, whichever simulator makes it.
 _FCFS_JOBS, _POLICY_JOBS, _PYTHON_JOBS = 20_000_000, 5_000_000, 200_000
@@ -79,11 +79,11 @@ def _simulator(workload: Workload) -> tuple[Callable[..., Run], int]:
     # The compiled simulators are imported late, since they need numba.
     if workload.is_plain_fcfs:
         import_extra("numba", "simulate")
-        from symmsj.simulation.fcfs import FcfsRun
+        from symmsj.simulation.fcfs_run import FcfsRun
 
         return FcfsRun, _FCFS_JOBS
     if _has_compiled_policy(workload) and _has_numba():
-        from symmsj.simulation.policies import PolicyRun
+        from symmsj.simulation.policy_run import PolicyRun
 
         jobs = _rounded(_POLICY_WORK / _work_per_event(workload))
         return PolicyRun, min(max(jobs, _PYTHON_JOBS), _POLICY_JOBS)
@@ -124,7 +124,7 @@ def _work_per_event(workload: Workload) -> float:
 
 def _for_process(process: Process, rate: float) -> Plan:
     import_extra("numba", "simulate")
-    from symmsj.simulation.process import ProcessRun, steps_per_job
+    from symmsj.simulation.process_run import ProcessRun, steps_per_job
 
     steps = steps_of(process)
     work = steps_per_job(steps, rate)

@@ -11,7 +11,7 @@ import numpy as np
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, SymmsjWarning, located, shown
-from symmsj.model.expressions import (
+from symmsj.expressions.conversion import (
     Value,
     to_expression,
     to_float,
@@ -21,9 +21,9 @@ from symmsj.model.expressions import (
 from symmsj.model.workload import Workload
 from symmsj.progress import progress
 from symmsj.simulation import statistics
+from symmsj.simulation.draws import Process
 from symmsj.simulation.plans import Plan, plan_for
 from symmsj.simulation.statistics import BATCHES, Estimate
-from symmsj.simulation.tables import Process
 from symmsj.simulation.tally import Distribution, Tally, Totals
 
 # A mean needs few batches. A variance gains from every batch that is long enough.

@@ -1,1 +1,1 @@
-"""From a ServiceProcess to formulas: elimination, its number types, and shortening."""
+"""From a ServiceProcess to formulas: the algebra, the forms, and their values."""

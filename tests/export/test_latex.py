@@ -7,7 +7,7 @@ import pytest
 import sympy
 
 import symmsj as sm
-from symmsj.export.latex.names import name_box
+from symmsj.export.latex.boxes import name_box
 from tests.support import (
     EXAMPLES,
     K2,

@@ -6,7 +6,7 @@ import pytest
 import sympy
 
 import symmsj as sm
-from symmsj.export.plots import save_figure
+from symmsj.export.axes import save_figure
 from symmsj.files.writing import write_file
 from tests.support import (
     EXAMPLES,

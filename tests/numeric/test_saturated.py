@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 import symmsj as sm
-from symmsj.numeric import linear
+from symmsj.numeric import linear_systems as linear
 from symmsj.numeric.saturated import solve_numeric
 from tests.support import K2, RUNNING, symbolic, workload
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import symmsj as sm
-from symmsj.simulation.arrivals import Gaps, Modes
+from symmsj.simulation.arrival_gaps import Gaps, Modes
 from tests.simulation.estimates import assert_near, in_python
 from tests.support import BURSTY, ON_AND_OFF, RUNNING, random_case
 

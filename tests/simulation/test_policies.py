@@ -6,7 +6,7 @@ import pytest
 
 import symmsj as sm
 from symmsj.model.rule_runner import RuleRunner
-from symmsj.simulation import policies
+from symmsj.simulation import policy_run as policies
 from symmsj.simulation.plans import plan_for
 from tests.simulation.estimates import assert_near, in_python
 from tests.support import BURSTY, RUNNING, workload

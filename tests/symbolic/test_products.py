@@ -6,7 +6,7 @@ import pytest
 import sympy
 
 import symmsj as sm
-from symmsj.symbolic.products import as_product, grouped, ratio, replaced, summed
+from symmsj.symbolic.algebra.products import as_product, grouped, ratio, replaced, summed
 from tests.support import example, same
 
 SYMBOLS = [*sympy.symbols("a b p_1 p_10"), sympy.Symbol("a", positive=True)]

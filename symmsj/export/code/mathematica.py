@@ -6,12 +6,12 @@ import textwrap
 from sympy.printing.mathematica import MCodePrinter
 
 from symmsj.errors import InvalidInputError, shown
-from symmsj.export.code.printer import ProgramPrinter
 from symmsj.export.code.program import Output, Program, in_ascii
-from symmsj.model.expressions import ARRIVAL_RATE
-from symmsj.model.operators import ErlangC
-from symmsj.passages import Recurrence, Steps
-from symmsj.quantities import SINGLE
+from symmsj.export.code.program_printer import ProgramPrinter
+from symmsj.expressions.operators import ErlangC
+from symmsj.model.parameters import ARRIVAL_RATE
+from symmsj.results.passages import Recurrence, Steps
+from symmsj.results.quantities import SINGLE
 
 _CALLS = {
     "ErlangC": "erlangC[{}, {}]",

@@ -13,14 +13,13 @@ from symmsj.errors import check_choice
 from symmsj.export.code import SUFFIXES
 from symmsj.export.presentation import Presentation
 from symmsj.export.text import conditions_text
+from symmsj.expressions.names import GREEK
+from symmsj.expressions.plain_printer import PlainPrinter
 from symmsj.model.conditions import SUM_TOLERANCE
-from symmsj.model.expressions import ARRIVAL_RATE
-from symmsj.model.names import GREEK
-from symmsj.model.parameters import Parameters
-from symmsj.model.printer import PlainPrinter
-from symmsj.passages import Definitions, Equation, Recurrence, Steps, symbol_of
-from symmsj.quantities import QUANTITIES, SINGLE, SOLVED, quantity_named
-from symmsj.symbolic.solution import Solution
+from symmsj.model.parameters import ARRIVAL_RATE, Parameters
+from symmsj.results.passages import Definitions, Equation, Recurrence, Steps, symbol_of
+from symmsj.results.quantities import QUANTITIES, SINGLE, SOLVED, quantity_named
+from symmsj.results.solution import Solution
 
 _SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "−": "-"})
 SLACK = f"{float(SUM_TOLERANCE):g}"

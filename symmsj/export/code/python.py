@@ -15,10 +15,10 @@ from sympy.core.function import AppliedUndef
 
 from symmsj.errors import InvalidInputError, shown
 from symmsj.export.code.program import SLACK, Output, Program
-from symmsj.model.operators import ErlangC
-from symmsj.model.ordering import Ordering, Term
-from symmsj.model.printer import PlainPrinter
-from symmsj.passages import Recurrence, Steps
+from symmsj.expressions.operators import ErlangC
+from symmsj.expressions.ordering import Ordering, Term
+from symmsj.expressions.plain_printer import PlainPrinter
+from symmsj.results.passages import Recurrence, Steps
 
 # Python's compiler recurses once for each term of a sum, and refuses very long decimal literals.
 _LONGEST_SUM = 50

@@ -4,11 +4,11 @@ from symmsj.chains.build import Model
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import counted
 from symmsj.export.description import describe
+from symmsj.export.latex.boxes import escape
 from symmsj.export.latex.diagram import state_diagram
 from symmsj.export.latex.fragment import Page, line_width, ragged
-from symmsj.export.latex.names import escape
 from symmsj.export.presentation import Presentation
-from symmsj.quantities import QUANTITIES, RESULTS
+from symmsj.results.quantities import QUANTITIES, RESULTS
 
 # Within the 469 pt that one-inch margins leave on letter paper.
 DOCUMENT_WIDTH = 450.0

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import sympy
 
-from symmsj.export.latex.names import (
+from symmsj.export.latex.boxes import (
     SCRIPT,
     Box,
     escape,
@@ -17,12 +17,12 @@ from symmsj.export.latex.names import (
 )
 from symmsj.export.latex.typesetter import Typesetter
 from symmsj.export.presentation import Presentation
+from symmsj.expressions.conversion import to_whole_number
+from symmsj.expressions.parser import tokens_of
 from symmsj.model.durations import Duration
-from symmsj.model.expressions import to_whole_number
-from symmsj.model.parser import tokens_of
 from symmsj.model.typed import Typed
-from symmsj.passages import Passage, Spelling, Words, filled
-from symmsj.quantities import SINGLE
+from symmsj.results.passages import Passage, Spelling, Words, filled
+from symmsj.results.quantities import SINGLE
 
 # Within the text width of the article class at 10 pt, which is about that of a journal page,
 # and within one of its two columns, which are narrower than those of IEEEtran and acmart.

@@ -8,19 +8,15 @@ import sympy
 from symmsj.chains.build import Model
 from symmsj.errors import LimitError, counted
 from symmsj.export.description import describe
+from symmsj.export.latex.boxes import escape
 from symmsj.export.latex.fragment import Page
-from symmsj.export.latex.names import escape
 from symmsj.export.presentation import Presentation, present
 from symmsj.model.workload import Workload
-from symmsj.symbolic.planned_chain import Problem
-from symmsj.symbolic.solution import ChainSolution, Solution
+from symmsj.results.solution import Solution
 
 WIDTH = 520.0
 _MOST_LINES, _MOST_EXPLAINED_LINES = 30, 120
 _MOST_TERMS = 120
-# Past this many steps, even finding out how long the formulas are could keep a notebook waiting.
-_MOST_STEPS = 150
-
 # Browsers know few commands inside \text, so these are set as mathematics between the words.
 _OUTSIDE_TEXT = {
     r"\textbackslash{}": r"\backslash ",
@@ -93,15 +89,9 @@ def _paragraphs(texts: list[str]) -> list[str]:
     return [_sentence(row.replace("\0", " ")) for paragraph in rows for row in paragraph]
 
 
-def is_quick(problem: Problem) -> bool:
-    return problem.plan.steps <= _MOST_STEPS
-
-
 def is_small(solution: Solution) -> bool:
-    if not isinstance(solution, ChainSolution):
-        return True
     try:
-        return is_quick(solution.problem) and solution.terms("delta_departure") <= _MOST_TERMS
+        return solution.is_quick and solution.terms("delta_departure") <= _MOST_TERMS
     except LimitError:
         return False
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import sympy
 
-from symmsj.export.latex.names import SCRIPT, Box, joined, mathematics, name_box
-from symmsj.model.operators import ErlangC, Exceeds, Larger, Mean, Quotient
-from symmsj.model.ordering import Ordering, Power, Term, is_summation
-from symmsj.model.printer import as_decimal, rounded_text
-from symmsj.passages import Equation
+from symmsj.export.latex.boxes import SCRIPT, Box, joined, mathematics, name_box
+from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Mean, Quotient
+from symmsj.expressions.ordering import Ordering, Power, Term, is_summation
+from symmsj.expressions.plain_printer import as_decimal, rounded_text
+from symmsj.results.passages import Equation
 
 _DIGIT, _SIGN, _RELATION, _INDENT, _THIN_SPACE = 5.0, 12.3, 13.4, 10.0, 1.7
 _SIGMA = 18.0

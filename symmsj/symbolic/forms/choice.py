@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from symmsj.errors import FormulaTooLargeError, LimitError, without_remedy
+from symmsj.expressions.size import operations
+from symmsj.symbolic.algebra.problem import Problem
+from symmsj.symbolic.forms.chain_solution import ChainSolution
 from symmsj.symbolic.forms.fraction import FractionSolution
 from symmsj.symbolic.forms.pooled import PooledSolution
 from symmsj.symbolic.forms.steps import StepsSolution
-from symmsj.symbolic.forms.worked import WorkedSolution
-from symmsj.symbolic.planned_chain import Problem
-from symmsj.symbolic.products import operations
-from symmsj.symbolic.solution import ChainSolution
+from symmsj.symbolic.forms.worked.worked_solution import WorkedSolution
 
 # The longest Δ(Y_d) that is read as one fraction, in operations: about three lines of print.
 _SHORT_FRACTION = 60

@@ -8,16 +8,23 @@ import sympy
 
 from symmsj import limits
 from symmsj.errors import FormulaTooLargeError, InvalidInputError
-from symmsj.model.expressions import ARRIVAL_RATE, Evaluator
-from symmsj.passages import Definitions, symbol_of, written_out
+from symmsj.expressions.evaluator import Evaluator
+from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.progress import progress
-from symmsj.quantities import QUANTITIES
-from symmsj.symbolic.elimination import Elimination
-from symmsj.symbolic.number_types.rational import RationalFunction, too_large, weight
-from symmsj.symbolic.planned_chain import Direction, Problem
-from symmsj.symbolic.products import building
-from symmsj.symbolic.shorten import SEARCHED_TERMS_IN_ALL, Shortener, converter, make_field
-from symmsj.symbolic.solution import ChainSolution
+from symmsj.results.direction import Direction
+from symmsj.results.passages import Definitions, symbol_of, written_out
+from symmsj.results.quantities import QUANTITIES
+from symmsj.symbolic.algebra.elimination import Elimination
+from symmsj.symbolic.algebra.problem import Problem
+from symmsj.symbolic.algebra.products import building
+from symmsj.symbolic.algebra.rational_function import RationalFunction, too_large, weight
+from symmsj.symbolic.algebra.shortener import (
+    SEARCHED_TERMS_IN_ALL,
+    Shortener,
+    converter,
+    make_field,
+)
+from symmsj.symbolic.forms.chain_solution import ChainSolution
 
 # With fewer terms than this at the root, C and T apart are smaller than C - λ* T.
 _SIMPLE_ROOT = 16

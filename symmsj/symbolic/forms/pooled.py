@@ -10,10 +10,11 @@ import sympy
 
 from symmsj.chains.build import pooled_process
 from symmsj.errors import FormulaTooLargeError
-from symmsj.passages import Definitions
-from symmsj.quantities import PER_STATE
+from symmsj.results.direction import Direction
+from symmsj.results.passages import Definitions
+from symmsj.results.quantities import PER_STATE
+from symmsj.symbolic.algebra.problem import Problem
 from symmsj.symbolic.forms.fraction import FractionSolution
-from symmsj.symbolic.planned_chain import Direction, Problem
 
 # Past this many steps, the formulas for each state are taken to be long without being tried.
 _MOST_TRIED_STEPS = 300

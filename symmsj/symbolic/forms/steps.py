@@ -5,12 +5,13 @@ from itertools import islice
 
 import sympy
 
-from symmsj.passages import Definitions
-from symmsj.quantities import PER_STATE, SOLVED
-from symmsj.symbolic.elimination import Elimination
-from symmsj.symbolic.number_types.recorded import Recorder, write_out
-from symmsj.symbolic.planned_chain import Direction, Request
-from symmsj.symbolic.solution import ChainSolution
+from symmsj.results.direction import Direction
+from symmsj.results.passages import Definitions
+from symmsj.results.quantities import PER_STATE, SOLVED
+from symmsj.symbolic.algebra.elimination import Elimination
+from symmsj.symbolic.algebra.problem import Request
+from symmsj.symbolic.algebra.recorder import Recorder, write_out
+from symmsj.symbolic.forms.chain_solution import ChainSolution
 
 
 class StepsSolution(ChainSolution):

@@ -1,0 +1,269 @@
+"""Check a derivation's printed formulas three ways: exactly, against floats, and against mpmath.
+
+The formulas are evaluated as they stand, in plain fractions, at seeded random points. Nothing here
+runs the elimination that made them.
+"""
+
+import random
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mpmath
+import sympy
+from flint import fmpq
+
+from symmsj.api.derivation import Derivation, derive
+from symmsj.api.family import Family
+from symmsj.chains.build import own_rate
+from symmsj.chains.graph import Graph
+from symmsj.decimal_form.decimal_solution import DecimalSolution
+from symmsj.decimal_form.search import FITTED
+from symmsj.errors import FormulaTooLargeError, InvalidInputError, LimitError, counted, shown
+from symmsj.expressions.conversion import to_whole_number
+from symmsj.expressions.evaluator import Evaluator
+from symmsj.model.parameters import ARRIVAL_RATE, Point
+from symmsj.numeric.saturated import solve_numeric
+from symmsj.progress import progress
+from symmsj.results.quantities import HEADLINE, PER_STATE, SOLVED
+
+_FLOAT_TOLERANCE = 1e-9
+_DIGITS, _MPMATH_TOLERANCE = 60, 1e-40
+# mpmath's dense solver is cubic, in Python.
+_MOST_MPMATH_NODES = 70
+
+Values = dict[str, list[fmpq]]
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """The outcome of `check`. Errors are relative, or absolute for a Δ below 1."""
+
+    points: int
+    equations: int
+    """How many were substituted into at each point."""
+    failed_equations: tuple[str, ...]
+    float_error: float
+    mpmath_error: float
+    mpmath_method: str
+    # A pickle from an earlier release lacks these, and finds the defaults on the class.
+    decimal_error: float = 0.0
+    """That of the decimal form in λ* and 1 + Δ(Y_d), if there is one."""
+    tolerance: float = 0.0
+    decimal_method: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return (
+            not self.failed_equations
+            and self.float_error <= _FLOAT_TOLERANCE
+            and self.mpmath_error <= _MPMATH_TOLERANCE
+            and self.decimal_error <= self.tolerance
+        )
+
+    def __str__(self) -> str:
+        failed = self.failed_equations
+        exact = (
+            f"{len(failed)} fail, such as {'; '.join(failed[:3])}"
+            if failed
+            else f"all {self.equations} hold"
+        )
+        errors = {
+            "against the float solver": (self.float_error, _FLOAT_TOLERANCE),
+            f"against {self.mpmath_method}": (self.mpmath_error, _MPMATH_TOLERANCE),
+        }
+        lines = [f"equations, in exact fractions: {exact}"]
+        if not self.equations:
+            lines, errors = [], {}
+        if self.decimal_method:
+            label = f"the decimal form, against {self.decimal_method}"
+            errors[label] = self.decimal_error, self.tolerance
+        lines += [f"{n}: worst error {e:.1e} (allowed {a:.0e})" for n, (e, a) in errors.items()]
+        heading = f"At {counted(self.points, 'random point')}:"
+        return "\n  ".join([heading, *lines]) + f"\n{'PASSED' if self.passed else 'FAILED'}"
+
+
+def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult:
+    """Substitute the formulas into their equations, and compare them with two other solvers.
+
+    >>> from symmsj import JobClass, Workload, derive
+    >>> check(derive(Workload(2, [JobClass(1, 1, "Erlang(2, mu)")]))).passed
+    True
+    """
+    if isinstance(derivation, Family):
+        raise InvalidInputError("a family has no chain; give numbers for the servers and the needs")
+    if not isinstance(derivation, Derivation):
+        raise InvalidInputError(f"{shown(derivation)} is not a derivation; pass derive(model)")
+    seed = to_whole_number(seed, "the seed", 0)
+    points = to_whole_number(points, "points") if derivation.symbols else 1
+    result = CheckResult(points, 0, (), 0.0, 0.0, "")
+    if derivation.form != "decimal":
+        result = _check(derivation, points, seed)
+    if isinstance(readable := derivation._readable, DecimalSolution):
+        return _with_decimal_error(result, readable, seed)
+    # What people read can be in another form than the attributes, and must hold as well.
+    if (form := readable.form) != derivation.form:
+        other = _check(Derivation(derivation.process, form), points, seed)
+        return replace(
+            result,
+            failed_equations=tuple(dict.fromkeys(result.failed_equations + other.failed_equations)),
+            float_error=max(result.float_error, other.float_error),
+            mpmath_error=max(result.mpmath_error, other.mpmath_error),
+        )
+    return result
+
+
+def _with_decimal_error(result: CheckResult, solution: DecimalSolution, seed: int) -> CheckResult:
+    """A fit is made to the float solver, so only the exact chain is a check from outside."""
+    generator, model, errors = random.Random(seed), solution.model, []
+    try:
+        exact, method = derive(model, "steps"), "the exact chain"
+    except LimitError:
+        exact, method = None, "the float solver, as the exact chain is too large"
+    for point in (solution.sample(generator) for _ in range(result.points)):
+        floats = None if exact else solve_numeric(model.subs(point))
+        for offset, name in enumerate(FITTED):
+            true = exact.lambdify(name)(**point) if exact else getattr(floats, name)
+            errors.append(abs(float(solution.exact(name, point)[0]) - true) / (true + offset))
+    return replace(
+        result, decimal_error=max(errors), tolerance=solution.tolerance, decimal_method=method
+    )
+
+
+def _check(derivation: Derivation, count: int, seed: int) -> CheckResult:
+    process, generator = derivation.process, random.Random(seed)
+    formulas = {q: getattr(derivation, q) for q in (*HEADLINE, "burstiness")}
+    for quantity in PER_STATE:
+        # What is too large to print is not a formula to check; its exact values will serve.
+        with suppress(FormulaTooLargeError):
+            formulas[quantity] = getattr(derivation, quantity)
+    solves = process.graph.nodes <= _MOST_MPMATH_NODES
+    failed: dict[str, None] = {}
+    float_error = mpmath_error = 0.0
+    with progress("checking", count, "points") as advance:
+        for _ in range(count):
+            point = process.parameters.sample(generator)
+            floats = solve_numeric(process.subs(point))
+            point[ARRIVAL_RATE.name] = sympy.Rational(
+                f"{floats.threshold * generator.uniform(0.1, 0.9):.2e}"
+            )
+            evaluate = Evaluator({name: fmpq(v.p, v.q) for name, v in point.items()}, fmpq)
+            for name, formula in derivation.definitions:
+                evaluate.values[name.name] = evaluate(formula)
+            unwritten = {q: derivation.evaluate(q, point) for q in PER_STATE if q not in formulas}
+            exact = {q: [*map(evaluate, _listed(q, v))] for q, v in (formulas | unwritten).items()}
+            weights = [*map(evaluate, process.graph.weights)]
+            rate = evaluate(own_rate(process) or ARRIVAL_RATE)
+            outcomes = _substituted(derivation, exact, weights, rate)
+            if (workload := process.workload) and workload.arrivals:
+                error = _worst_error(exact, {"burstiness": [floats.burstiness]}, floor=1e-3)
+                outcomes["B is that of the float solver"] = error < 1e-9
+            failed |= {name: None for name, holds in outcomes.items() if not holds}
+            with mpmath.workdps(_DIGITS):
+                found = {q: _listed(q, getattr(floats, q)) for q in SOLVED}
+                float_error = max(float_error, _worst_error(exact, found, floor=1e-3))
+                precise = (
+                    _solved_by_mpmath(process.graph, weights)
+                    if solves
+                    else _lambdified(derivation, point)
+                )
+                mpmath_error = max(mpmath_error, _worst_error(exact, precise, floor=1e-10))
+            advance(1)
+    method = "mpmath's linear solver" if solves else "the mpmath functions of lambdify"
+    return CheckResult(count, len(outcomes), tuple(failed), float_error, mpmath_error, method)
+
+
+def _listed(quantity: str, value: Any) -> list[Any]:
+    return list(value.values()) if quantity in PER_STATE else [value]
+
+
+def _substituted(
+    derivation: Derivation, values: Values, weights: list[fmpq], arrival_rate: fmpq
+) -> dict[str, bool]:
+    """Whether each defining equation holds. Flows and Δ are carried through instantaneous nodes."""
+    graph, states = derivation.process.graph, derivation.states
+    (threshold,) = values["threshold"]
+    (delta_departure,) = values["delta_departure"]
+    stationary = values["stationary"]
+    edges = [
+        (source, target, weights[weight], done) for source, target, weight, done in sorted(graph)
+    ]
+    inflow, completed, outflow, drift, delta = (defaultdict[int, fmpq](fmpq) for _ in range(5))
+    delta.update(enumerate(values["delta"]))
+    for source, target, weight, done in edges:
+        if source < graph.states:
+            flow = stationary[source] * weight
+            inflow[target] += flow
+            outflow[source] += flow
+            completed[target] += flow * done
+        else:
+            inflow[target] += inflow[source] * weight
+            completed[target] += completed[source] * weight
+    for source, target, weight, done in reversed(edges):
+        if source < graph.states:
+            drift[source] += weight * (done + delta[target] - delta[source])
+        else:
+            delta[source] += weight * delta[target]
+
+    def mean_delta(distribution: list[fmpq]) -> fmpq:
+        return sum((share * delta[y] for y, share in enumerate(distribution)), fmpq())
+
+    outcomes = {
+        "Y sums to 1": sum(stationary) == 1,
+        "λ* is the completion rate": sum(completed[y] for y in range(graph.states)) == threshold,
+        "Δ(Y) = 0": mean_delta(stationary) == 0,
+        "Δ(Y_d) is the mean of Δ": mean_delta(values["departure"]) == delta_departure,
+        "the prediction": values["predicted_response_time"][0] * (threshold - arrival_rate)
+        == 1 + delta_departure + values["burstiness"][0] * arrival_rate,
+    }
+    for y, state in enumerate(states):
+        outcomes[f"balance at {state}"] = inflow[y] == outflow[y]
+        outcomes[f"Y_d at {state}"] = completed[y] == threshold * values["departure"][y]
+        outcomes[f"the Δ recurrence at {state}"] = drift[y] == threshold
+    return outcomes
+
+
+def _to_mpf(number: fmpq) -> mpmath.mpf:
+    return mpmath.mpf(int(number.p)) / int(number.q)
+
+
+def _solved_by_mpmath(graph: Graph, weights: list[fmpq]) -> dict[str, list[Any]]:
+    """λ* and Δ from one linear system: generator Δ + completion rate = λ*, with Δ(first state) = 0.
+
+    Its transpose gives Y.
+    """
+    system, rewards = mpmath.zeros(graph.nodes), mpmath.zeros(graph.nodes, 1)
+    for source, target, weight, done in graph:
+        rate = _to_mpf(weights[weight])
+        system[source, source] += rate
+        system[source, target] -= rate
+        rewards[source] += rate * done
+    for node in range(graph.nodes):
+        system[node, 0] = int(node < graph.states)
+    threshold, *relative = mpmath.lu_solve(system, rewards)
+    relative = [0, *relative][: graph.states]
+    stationary = list(mpmath.lu_solve(system.T, [1] + [0] * (graph.nodes - 1)))[: graph.states]
+    mean = mpmath.fdot(stationary, relative)
+    return {
+        "threshold": [threshold],
+        "stationary": stationary,
+        "delta": [value - mean for value in relative],
+    }
+
+
+def _lambdified(derivation: Derivation, point: Point) -> dict[str, list[Any]]:
+    return {
+        q: [derivation.lambdify(q, "mpmath")(**point)] for q in ("threshold", "delta_departure")
+    }
+
+
+def _worst_error(exact: Values, other: Mapping[str, list[Any]], floor: float) -> float:
+    """Relative to the value, or to 1 for a smaller Δ, or to `floor` for what else can be 0."""
+    worst = 0.0
+    for quantity, values in other.items():
+        least = 1 if quantity.startswith("delta") else 0 if quantity == "threshold" else floor
+        for wanted, value in zip(map(_to_mpf, exact[quantity]), values, strict=True):
+            worst = max(worst, float(abs(wanted - value) / max(abs(wanted), abs(value), least)))
+    return worst

@@ -1,0 +1,211 @@
+"""The true mean response time, and the bounded term by which the paper's formula misses it."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from symmsj import limits
+from symmsj.chains.build import Model, own_rate, to_process
+from symmsj.errors import ComputationError, InvalidInputError, check_choice
+from symmsj.expressions.conversion import Value, to_list, to_positive_float
+from symmsj.model.workload import Workload
+from symmsj.numeric.levels import REMEDY, class_shares, process_levels, workload_levels
+from symmsj.numeric.qbd import time_averages
+from symmsj.numeric.saturated import solve_numeric, without_symbols
+from symmsj.results.statement import AT_THRESHOLD
+
+# The relative error grows as 1e-16 / (1 - load).
+HIGHEST_LOAD = 1 - 1e-8
+_DEFAULT_LOADS = (1e-6, *(i / 40 for i in range(1, 40)), 0.99, 0.999)
+_BRACKETS = (0.9999, 0.99, 0.95, *(i / 10 for i in range(9, 0, -1)), 0.01, 1e-6)
+
+
+@dataclass(frozen=True)
+class Performance:
+    """The open queue at one arrival rate. All values are means in steady state."""
+
+    arrival_rate: float
+    load: float
+    response_time: float
+    waiting_time: float
+    """The time that a job spends out of service."""
+    number_in_system: float
+    utilization: float
+    """The share of servers in use; with several resources, of the busiest one."""
+    predicted_response_time: float
+    """The paper's formula, which is exact only up to `bounded_term`."""
+    bounded_term: float
+    """True minus predicted."""
+    # A pickle from an earlier release lacks these, and finds the defaults on the class.
+    response_time_by_class: tuple[float, ...] = ()
+    """In the order of the classes; nan for a class of probability 0."""
+    waiting_probability: float = math.nan
+    """The share of arriving jobs that do not start at once."""
+
+
+@dataclass(frozen=True)
+class BoundedTerm:
+    """True minus predicted response time, over load."""
+
+    loads: tuple[float, ...] = field(repr=False)
+    values: tuple[float, ...] = field(repr=False)
+    range: tuple[float, float]
+    """The least and the greatest among `values` and the limit."""
+    limit: float
+    """At λ*, by extrapolation."""
+    limit_interval: tuple[float, float]
+    """The limit, give or take the disagreement of successive extrapolations."""
+
+
+def arrival_rate_for(threshold: float, arrival_rate: Value | None, load: Value | None) -> float:
+    """The arrival rate that a user means, if the queue is stable at it."""
+    if (arrival_rate is None) == (load is None):
+        raise InvalidInputError("give either an arrival rate or a load, and not both")
+    if load is None:
+        rate = to_positive_float(arrival_rate, "the arrival rate")
+    else:
+        rate = threshold * to_positive_float(load, "the load")
+    if rate >= threshold * AT_THRESHOLD:
+        raise InvalidInputError(
+            f"the queue is unstable at arrival rate {rate:.6g} (load {rate / threshold:.6g}), "
+            f"so the response time is infinite; stay below λ* = {threshold:.6g}"
+        )
+    return rate
+
+
+def highest_load(
+    response_time: Callable[[float], float], target: float, top: float, tolerance: float
+) -> float:
+    """The highest load up to `top` that meets a target, or 0 if none does.
+
+    The search comes from above: where servers switch off, the time first falls with load.
+    """
+    loads = [top, *(load for load in _BRACKETS if load < top)]
+    for above, load in zip([top, *loads], loads, strict=False):
+        if response_time(load) <= target:
+            if load == top:
+                return top
+            # The reciprocal is nearly linear in the load, so few steps are needed.
+            return float(
+                optimize.brentq(
+                    lambda x: 1 / response_time(x) - 1 / target, load, above, xtol=tolerance
+                )
+            )
+    return 0.0
+
+
+class OpenQueue:
+    """A queue with Poisson arrivals, or its workload's own, solved exactly at any stable load.
+
+    A ServiceProcess gives its MMSR queue. For a workload, `system="at-least-k"` gives the
+    At-least-k system, whose response time is the time in its back (the paper's Section 3.6).
+    In those two, a job waits if it finds another there, and all classes fare alike.
+
+    >>> from symmsj import JobClass
+    >>> queue = OpenQueue(Workload(2, [JobClass(1, 1, "Exp(1)")]))
+    >>> round(queue.at(load=0.5).waiting_time, 9)
+    0.333333333
+    """
+
+    def __init__(self, model: Model, system: str = "open") -> None:
+        check_choice("system", system, ("open", "at-least-k"))
+        model = without_symbols(model)
+        if isinstance(model, Workload) and system == "open":
+            self._levels, self._shares = workload_levels(model), class_shares(model)
+        else:
+            process = to_process(model, limits.OPEN_STATES, REMEDY)
+            self._levels, self._shares = process_levels(process), class_shares(process.workload)
+        self.saturated = solve_numeric(model)
+        """λ* and Δ, as from `solve_numeric`."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_shares" not in state:
+            # The first release's levels know no classes, so they are built again from the model.
+            process, is_mmsr = state["saturated"].stationary._process, len(state["_levels"]) == 2
+            state = vars(OpenQueue(process if is_mmsr else process.workload))
+        vars(self).update(state)
+
+    def at(self, arrival_rate: Value | None = None, *, load: Value | None = None) -> Performance:
+        """The queue at an arrival rate, or at a load λ/λ*, or else at its classes' own rates."""
+        threshold = self.saturated.threshold
+        if arrival_rate is None and load is None:
+            arrival_rate = own_rate(self.saturated.stationary._process)
+        rate = arrival_rate_for(threshold, arrival_rate, load)
+        if rate > threshold * (HIGHEST_LOAD + 1e-15):
+            raise ComputationError(
+                f"load {rate / threshold!r} is too near 1 for floats; there, use the prediction"
+            )
+        means = time_averages(self._levels, rate)
+        time, predicted = means.jobs / rate, self.saturated.predicted_response_time(rate)
+        by_class = iter(means.by_class)
+        return Performance(
+            rate,
+            rate / threshold,
+            time,
+            means.waiting / rate,
+            means.jobs,
+            means.utilization,
+            predicted,
+            time - predicted,
+            tuple(next(by_class) / rate if share else math.nan for share in self._shares),
+            means.waiting_probability,
+        )
+
+    def bounded_term(self, loads: Iterable[Value] = _DEFAULT_LOADS) -> BoundedTerm:
+        """What the paper's formula leaves out, at the given loads and in the limit."""
+        points = [self.at(load=load) for load in to_list(loads, "loads")]
+        values = tuple(point.bounded_term for point in points)
+        limit, error = self._limit()
+        extremes = (min([*values, limit]), max([*values, limit]))
+        return BoundedTerm(
+            tuple(p.load for p in points), values, extremes, limit, (limit - error, limit + error)
+        )
+
+    def _limit(self) -> tuple[float, float]:
+        """Richardson extrapolation in 1 - load, where its last three estimates agree best."""
+        gaps = [2.0**-power for power in range(5, 18)]
+        points = [self.at(load=1 - gap) for gap in gaps]
+        terms = np.array([point.bounded_term for point in points])
+        for factor in (2, 4):
+            terms = (factor * terms[1:] - terms[:-1]) / (factor - 1)
+        options = []
+        for i in range(2, len(terms)):
+            rounding = 1e-14 * points[i + 2].response_time / gaps[i + 2]
+            options.append((float(np.ptp(terms[i - 2 : i + 1])) + rounding, float(terms[i])))
+        error, limit = min(options)
+        return limit, error
+
+    def highest_arrival_rate(self, response_time: Value) -> float:
+        """The highest arrival rate at which the true mean response time meets a target."""
+        target = to_positive_float(response_time, "the target response time")
+        load = highest_load(lambda x: self.at(load=x).response_time, target, HIGHEST_LOAD, 1e-13)
+        if not load:
+            raise unreachable_target(target, self.at(load=1e-6).response_time)
+        return load * self.saturated.threshold
+
+
+def unreachable_target(target: float, when_empty: float) -> InvalidInputError:
+    return InvalidInputError(
+        f"no arrival rate meets a mean response time of {target:.6g}: a job alone takes about "
+        f"{when_empty:.4g}; raise the target"
+    )
+
+
+def exact_response_time(
+    model: Model,
+    arrival_rate: Value | None = None,
+    *,
+    load: Value | None = None,
+    system: str = "open",
+) -> float:
+    """The true mean response time, to rounding error. `OpenQueue` gives more, and reuses its work.
+
+    >>> from symmsj import JobClass
+    >>> round(exact_response_time(Workload(1, [JobClass(1, 1, "Exp(1)")]), arrival_rate=0.8), 9)
+    5.0
+    """
+    return OpenQueue(model, system).at(arrival_rate, load=load).response_time

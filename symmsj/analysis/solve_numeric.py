@@ -1,0 +1,53 @@
+"""Floats for any model: from its chain, or from its family where the chain is too large."""
+
+from typing import Any
+
+from symmsj.chains.build import Model
+from symmsj.errors import ComputationError, LimitError
+from symmsj.families.catalogue import covering, family_of
+from symmsj.model.workload import Workload
+from symmsj.numeric import saturated
+from symmsj.numeric.saturated import DerivedFloats, NumericSolution, without_symbols
+from symmsj.results.quantities import SOLVED
+
+
+def solve_numeric(model: Model) -> NumericSolution:
+    """Solve a workload or a service process that has a number for every parameter.
+
+    Where the chain is too large but a family covers the workload, `method` names that family.
+    What it has no formula for then raises a LimitError when it is read.
+
+    >>> from symmsj import JobClass
+    >>> w = Workload(2, [JobClass(1, "2/3", "Exp(1)"), JobClass(2, "1/3", "Exp(1/2)")])
+    >>> round(solve_numeric(w).delta["[1,1]"], 12)
+    1.38
+    >>> solve_numeric(w.replace(servers=10**6)).method
+    'family two_classes'
+    """
+    try:
+        return saturated.solve_numeric(model)
+    except (LimitError, ComputationError) as refusal:
+        if not isinstance(model, Workload) or not covering(without_symbols(model)):
+            raise
+        return FamilyFloats(without_symbols(model), str(refusal))
+
+
+class FamilyFloats(NumericSolution):
+    def __init__(self, workload: Workload, refusal: str) -> None:
+        family = family_of(workload)
+        vars(self).update(
+            {name: family.function(name, "numpy")() for name in SOLVED if name in family.offered},
+            method=f"family {family.name}",
+            residual=0.0,
+            _derived=DerivedFloats(workload),
+            _refusal=refusal,
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (*SOLVED, "states"):
+            raise AttributeError(name)
+        raise LimitError(f"the {self.method} has no formula for {name}, and {self._refusal}")
+
+    def __repr__(self) -> str:
+        known = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
+        return f"NumericSolution({', '.join(known)})"

@@ -1,0 +1,65 @@
+"""The object that users hold for a family, and the families by name."""
+
+import sympy
+
+from symmsj.api.formulas import Formulas
+from symmsj.expressions.conversion import Value
+from symmsj.families.equal_rates import EqualRates
+from symmsj.families.family_solution import FamilySolution
+from symmsj.families.one_and_k import OneAndK
+from symmsj.families.two_classes import TwoClasses
+from symmsj.model.job_class import JobClass
+from symmsj.model.workload import Workload
+from symmsj.symbolic.algebra.fraction_solver import FractionSolver
+
+
+class Family(Formulas):
+    """Formulas for any number of servers. Once it is a number, `doit()` writes the sums out."""
+
+    _solution: FamilySolution
+
+    def __init__(self, solution: FamilySolution) -> None:
+        self._solution, solution.solver_for = solution, FractionSolver
+
+    @property
+    def symbols(self) -> tuple[sympy.Symbol, ...]:
+        """The parameters of the formulas, in natural order. The last probability is not one."""
+        dependents = self._solution.parameters.dependents
+        return tuple(symbol for symbol in super().symbols if symbol.name not in dependents)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Family, (self._solution,)
+
+    def __repr__(self) -> str:
+        names = ", ".join(symbol.name for symbol in self.symbols) or "no parameter"
+        return f"<Formulas for {self._solution.scope}, in {names}>"
+
+
+def one_and_k() -> Family:
+    """λ* and Δ(Y_d) as finite sums, for k servers and jobs that need 1 of them or all k.
+
+    >>> one_and_k().evaluate("threshold", k=2, p_1="2/3", mu_1=1, mu_k=0.5)
+    9/10
+    """
+    classes = [JobClass(1, "p_1", "Exp(mu_1)"), JobClass("k", "p_k", "Exp(mu_k)")]
+    return Family(OneAndK(Workload("k", classes)))
+
+
+def two_classes(n_1: Value = "n_1", n_2: Value = "n_2") -> Family:
+    """λ* and Δ(Y_d) for k servers under FCFS, and two exponential classes of needs n_1 and n_2.
+
+    >>> two_classes(n_1=1, n_2=2).evaluate("delta_departure", k=2, p_1="2/3", mu_1=1, mu_2=0.5)
+    43/100
+    """
+    classes = [JobClass(n_1, "p_1", "Exp(mu_1)"), JobClass(n_2, "p_2", "Exp(mu_2)")]
+    return Family(TwoClasses(Workload("k", classes)))
+
+
+def equal_rates(workload: Workload) -> Family:
+    """λ*, with no chain, for FCFS and any classes that share one exponential rate.
+
+    >>> w = Workload(2, [JobClass(1, 0.5, "Exp(mu)"), JobClass(2, 0.5, "Exp(mu)")])
+    >>> equal_rates(w).threshold
+    8*mu/7
+    """
+    return Family(EqualRates(workload))

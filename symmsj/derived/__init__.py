@@ -1,1 +1,0 @@
-"""Quantities that follow from λ*, Δ(Y_d) and the model. Every solver shares these formulas."""

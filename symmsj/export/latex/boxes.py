@@ -1,0 +1,178 @@
+"""Users' names and labels in LaTeX, each with a safe estimate of its width.
+
+Widths are in points, for Computer Modern at 10 pt, and err on the wide side.
+"""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from symmsj.expressions.names import GREEK
+
+SCRIPT = 0.82
+
+_ESCAPES = {char: "\\" + char for char in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    "`": "{`}",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "æ": r"\ae{}",
+    "–": "--",
+    "—": "---",
+    "’": "'",
+    "≈": r"\ensuremath{\approx}",
+    "−": r"\ensuremath{-}",
+    "·": r"\ensuremath{\cdot}",
+    "²": r"\ensuremath{{}^2}",
+}
+# The accents that every font encoding has.
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+# The other Greek letters look like Latin ones and have no command.
+_GREEK_COMMANDS = {name for name in GREEK.values() if name.islower() and name != "omicron"} | {
+    "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega",
+}  # fmt: skip
+
+_SIGNS = {letter: "\\" + name for letter, name in GREEK.items() if name in _GREEK_COMMANDS} | {
+    "Σ": r"\sum",
+    "λ*": r"\lambda^*",
+    "E[": r"\mathrm{E}[",
+    "Pr(": r"\Pr(",
+    "−": "-",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≠": r"\ne",
+    "≈": r"\approx",
+    "∞": r"\infty",
+    "…": r"\dots",
+}
+_ANY_SIGN = "|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))
+# A letter that follows a command must be kept apart from it.
+_SIGN_PATTERN = re.compile(rf"({_ANY_SIGN})((?<![\[(])[A-Za-z]|)")
+
+
+class Box(NamedTuple):
+    """A piece of mathematics that is not broken across lines."""
+
+    tex: str
+    width: float
+    height: int = 0
+    """0 for plain, 1 if it holds parentheses, 2 if it holds a fraction."""
+
+
+def joined(*boxes: Box) -> Box:
+    return Box(
+        "".join(b.tex for b in boxes), sum(b.width for b in boxes), max(b.height for b in boxes)
+    )
+
+
+def escape(text: str) -> str:
+    r"""Text that stays text, and that pdflatex can set without any package.
+
+    >>> print(escape("50% of a_b & é"))
+    50\% of a\_b \& \'{e}
+    """
+    return "".join(map(_escape_character, text))
+
+
+def _escape_character(char: str) -> str:
+    if char in _ESCAPES or char.isascii():
+        return _ESCAPES.get(char, char)
+    greek = GREEK.get(unicodedata.normalize("NFKC", char))
+    if greek in _GREEK_COMMANDS:
+        return rf"\ensuremath{{\{greek}}}"
+    parts = unicodedata.normalize("NFD", char)
+    if parts[0].isascii() and parts[0].isalpha() and parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1]]}{{{parts[0]}}}"
+    return f"(U+{ord(char):04X})"
+
+
+def text_width(text: str) -> float:
+    def width(char: str) -> float:
+        if not char.isascii():
+            return 48 if "U+" in _escape_character(char) else 10
+        if char in "MW":
+            return 11
+        if char in "mw%&#@+=<>" or char.isupper():
+            return 8.8
+        return 5 if char.isdigit() else 3.9 if char in "il,.:;[]()| " else 5.9
+
+    return sum(map(width, text))
+
+
+def text_box(text: str) -> Box:
+    return Box(rf"\text{{{escape(text)}}}", text_width(text))
+
+
+def mathematics(text: str) -> str:
+    r"""Our own notation, which is written in Unicode.
+
+    >>> print(mathematics("E[T] ≈ μ(y) / λ*"))
+    \mathrm{E}[T] \approx \mu(y) / \lambda^*
+    """
+    return _SIGN_PATTERN.sub(lambda found: _SIGNS[found[1]] + " " * bool(found[2]) + found[2], text)
+
+
+def _word(word: str) -> Box:
+    if word in _GREEK_COMMANDS:
+        return Box("\\" + word, 8.5 if word[0].isupper() else 6.6)
+    if not word.isascii():
+        return text_box(word)
+    is_italic = len(word) == 1 or word.isdigit()
+    return Box(word if is_italic else rf"\mathrm{{{escape(word)}}}", text_width(word))
+
+
+def _is_word(text: str) -> bool:
+    return len(text) > 1 and text.isascii() and text.isalpha() and text not in GREEK.values()
+
+
+def name_box(name: str) -> Box:
+    r"""
+    >>> [name_box(name).tex for name in ("mu_1_10", "mu_small", "p2")]
+    ['\\mu_{1,10}', '\\mu_{\\mathrm{small}}', 'p_{2}']
+    """
+    head, *subscripts = name.split("_")
+    # After a plain word, as in setup_rate, more words continue the name and are no index.
+    while subscripts and _is_word(head.rpartition("_")[2]) and _is_word(subscripts[0]):
+        head += "_" + subscripts.pop(0)
+    if numbered := re.fullmatch(r"([^0-9]+)([0-9]+)", head):
+        head, subscripts = numbered[1], [numbered[2], *subscripts]
+    if not all([head, *subscripts]):
+        return text_box(name)
+    base, parts = _word(head), [_word(part) for part in subscripts]
+    if not parts:
+        return base
+    width = base.width + SCRIPT * sum(part.width + 3 for part in parts) - 1.5
+    return Box(f"{base.tex}_{{{','.join(part.tex for part in parts)}}}", width)
+
+
+def name_boxes(names: Iterable[str]) -> dict[str, Box]:
+    """Names that would look alike, such as mu1 and mu_1, are set as they were typed."""
+    boxes = {name: name_box(name) for name in names}
+    looks = Counter(box.tex for box in boxes.values())
+    return {name: box if looks[box.tex] == 1 else text_box(name) for name, box in boxes.items()}
+
+
+def state_box(label: str) -> Box:
+    r"""
+    >>> state_box("[3^6,10]").tex, state_box("up_1").tex
+    ('[3^{6},10]', '\\text{up\\_1}')
+    """
+    job = r"(?:[0-9]+[a-z]*|[A-Z]+)(?::[0-9]+)?(?:@[A-Za-z0-9]+)?[*+]?(?:\^[0-9]+)?"
+    listed = re.fullmatch(rf"\[((?:{job},)*{job})?(?:\|(.*))?\]", label)
+    if not listed:
+        return text_box(label)
+    tex = re.sub(r"[A-Za-z@][A-Za-z0-9@]*", r"\\mathrm{\g<0>}", listed[1] or "")
+    tex = re.sub(r"\^([0-9]+)", r"^{\1}", tex)
+    tex = re.sub(r"[:*+]", r"{\g<0>}", tex)
+    if listed[2] is not None:
+        tex += r"\,|\," + text_box(listed[2]).tex
+    return Box(f"[{tex}]", text_width(label) + label.count(",") + 4 * label.count("|"))

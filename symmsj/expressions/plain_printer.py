@@ -1,0 +1,118 @@
+"""Expressions on one line of plain characters: for people, for JSON and for Python."""
+
+import decimal
+from collections.abc import Mapping
+
+import sympy
+
+from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Mean, OverStates, Quotient
+from symmsj.expressions.ordering import Ordering, Power, Term
+
+_OPERATORS = {ErlangC: "C({}, {})", Exceeds: "[{} > {}]", Larger: "max({}, {})", Mean: "E[{}]"}
+
+
+def as_decimal(number: sympy.Rational, digits: int) -> tuple[str, bool]:
+    """A number of any size to some digits, and whether they are all of it.
+
+    >>> as_decimal(sympy.Rational(2, 3), 4), as_decimal(sympy.Rational(1, 10**400), 4)
+    (('0.6667', False), ('1e-400', True))
+    """
+    context = decimal.Context(digits)
+    value = context.divide(number.p, number.q)
+    return f"{value:g}", not context.flags[decimal.Inexact]
+
+
+def rounded_text(number: sympy.Float) -> str:
+    """A rounded number with the digits that it has, and no others.
+
+    >>> rounded_text(sympy.Float("38350")), rounded_text(sympy.Float("325100000"))
+    ('38350', '3.251e8')
+    """
+    value = decimal.Decimal(str(number)).normalize()
+    return f"{value:f}" if -5 < value.adjusted() < 5 else f"{value:e}".replace("+", "")
+
+
+class PlainPrinter:
+    """
+    >>> from symmsj.model.expressions import to_expression
+    >>> PlainPrinter()(to_expression("(mu_10 - mu_2)^2 / (2 * mu_2)"))
+    '(mu_10 - mu_2)^2/(2*mu_2)'
+    """
+
+    def __init__(
+        self,
+        ordering: Ordering | None = None,
+        names: Mapping[str, str] | None = None,
+        power: str = "^",
+    ) -> None:
+        self._ordering, self._names, self._power_sign = ordering or Ordering(), names or {}, power
+
+    def __call__(self, expression: sympy.Expr) -> str:
+        return self._sum(self._ordering.terms(expression))
+
+    def value(self, expression: sympy.Expr) -> str:
+        """One of a model's own values. A long fraction is shown as its decimal, if exact."""
+        if expression == sympy.oo:
+            return "inf"
+        if expression.is_Rational and expression.q >= 50:
+            text = repr(float(expression))
+            if text[-1].isdigit() and sympy.Rational(text) == expression:
+                return text
+        return self(expression)
+
+    def _sum(self, terms: list[Term]) -> str:
+        text = "".join((" - " if term.is_negative else " + ") + self._term(term) for term in terms)
+        return ("-" if terms[0].is_negative else "") + text[3:]
+
+    def _term(self, term: Term) -> str:
+        above = [self._power(power) for power in term.above]
+        below = [self._power(power) for power in term.below]
+        if term.top != 1 or not above:
+            above.insert(0, self._integer(term.top, is_alone=not above and term.bottom != 1))
+        if term.bottom != 1:
+            below.insert(0, self._integer(term.bottom, is_alone=False))
+        if not below:
+            return _product(above)
+        return _product(above) + "/" + (below[0] if len(below) == 1 else f"({_product(below)})")
+
+    def _integer(self, number: int, is_alone: bool) -> str:
+        return str(number)
+
+    def _rounded(self, text: str) -> str:
+        return text
+
+    def _power(self, power: Power) -> str:
+        base, exponent = power
+        if base.is_Symbol:
+            text = self._names.get(base.name, base.name)
+        elif base.is_Float:
+            text = self._rounded(rounded_text(base))
+        else:
+            is_bare = not base.is_Add and (exponent == 1 or not base.is_Pow)
+            text = self._operator(base) if is_bare else f"({self(base)})"
+        if exponent == 1:
+            return text
+        return f"{f'({text})' if text.endswith('*') else text}{self._power_sign}{exponent}"
+
+    def _operator(self, call: sympy.Expr) -> str:
+        def index(expression: sympy.Expr) -> str:
+            return self._sum(self._ordering.terms(expression, is_index=True))
+
+        if call.is_Pow:
+            base, exponent = (index(a) if a.is_Symbol else f"({index(a)})" for a in call.args)
+            return f"{base}{self._power_sign}{exponent}"
+        if isinstance(call, OverStates):
+            return f"sum({self(call.args[0])} over y)"
+        if isinstance(call, sympy.Sum):
+            name, first, last = map(index, call.limits[0])
+            return f"sum({self(call.function)} over {name} = {first}..{last})"
+        if isinstance(call, Quotient):
+            top, bottom = (index(a) if a.is_Atom else f"({index(a)})" for a in call.args)
+            return f"floor({top}/{bottom})"
+        template = _OPERATORS.get(call.func, call.func.__name__ + "({})")
+        return template.format(*map(index, call.args))
+
+
+def _product(factors: list[str]) -> str:
+    # The star of λ* must not run into the next one, which would read as a power.
+    return "".join(f + (" * " if f.endswith("*") else "*") for f in factors[:-1]) + factors[-1]

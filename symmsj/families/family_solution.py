@@ -1,0 +1,147 @@
+"""What every family offers. A subclass states its theorem, and says how to compute it."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import cache, lru_cache, partial
+from typing import Any, ClassVar, NamedTuple
+
+import sympy
+from flint import fmpq
+
+from symmsj import limits
+from symmsj.errors import InvalidInputError, LimitError
+from symmsj.expressions.conversion import rational, substitute, to_float, to_whole_number
+from symmsj.expressions.operators import standard
+from symmsj.model.workload import Workload
+from symmsj.results.broadcasting import pointwise, split_arrival_rate
+from symmsj.results.passages import Equation, Letters, Passage, Words, Working
+from symmsj.results.quantities import DERIVED, SOLVED
+from symmsj.results.solution import Solution
+from symmsj.results.statement import Statement
+
+_SETTING = """In the saturated system there is always another job waiting. Its long-run completion
+    rate $λ*$ is the stability threshold of the queue."""
+_DELTA = """ Let $Y_d$ be the distribution of its state just after a completion. The relative
+    completions $Δ(y)$ are how many more jobs complete, in the long run, from a start in state $y$
+    than from a start in steady state, and $Δ(Y_d)$ is their mean under $Y_d$."""
+
+
+class Kind(NamedTuple):
+    """An exponential class of jobs."""
+
+    need: Any
+    share: Any
+    rate: Any
+
+
+def kinds_of(workload: Workload) -> list[Kind]:
+    """The classes that occur. Empty unless they are all exponential, under plain FCFS."""
+    classes = [job_class for job_class in workload.classes if job_class.probability != 0]
+    if not workload.is_plain_fcfs or any(len(c.duration.moves) > 1 for c in classes):
+        return []
+    return [
+        Kind(sympy.S(c.need_in(0)), c.probability, c.duration.moves[0][0].rate) for c in classes
+    ]
+
+
+class FamilySolution(Solution):
+    form = "family"
+    name: ClassVar[str]
+    scope: ClassVar[str]
+    title: ClassVar[str]
+    offered = ("threshold", "delta_departure", *DERIVED)
+    model: Workload
+
+    def __init__(self, workload: Workload) -> None:
+        if not isinstance(workload, Workload) or not self.covers(workload):
+            raise InvalidInputError(
+                f"{self.name} is for {self.scope}, under plain FCFS with exponential durations; "
+                "for other models use derive"
+            )
+        super().__init__(workload)
+        self.servers = self.longest_sum = sympy.S(workload.servers)
+        self.kinds = kinds_of(workload)
+        # Cached, so that printing twice gives the same letters.
+        self.free = cache(Letters(self.parameters.symbols))
+        self.slots: dict[str, sympy.Expr] = {"k": self.servers}
+        """What <name> stands for in the words of the theorem and its proof."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model,)
+
+    @classmethod
+    def covers(cls, workload: Workload) -> bool:
+        raise NotImplementedError
+
+    def theorem(self, with_delta: bool) -> list[Passage]:
+        raise NotImplementedError
+
+    def proof(self) -> list[Passage]:
+        """It opens with the credit."""
+        raise NotImplementedError
+
+    def closed(self, quantity: str) -> sympy.Expr:
+        """One expression, in nested sums."""
+        raise NotImplementedError
+
+    @staticmethod
+    def in_fractions(servers: int, kinds: list[Kind]) -> tuple[fmpq, ...]:
+        """λ*, and Δ(Y_d) if it is offered, from shares and rates that are FLINT's fractions."""
+        raise NotImplementedError
+
+    @staticmethod
+    def in_floats(servers: int, kinds: list[Kind]) -> tuple[float, ...]:
+        """The same from floats, in time linear in the servers."""
+        raise NotImplementedError
+
+    def say(self, text: str, *equations: Equation, title: str = "") -> Passage:
+        return Passage(title, Words(text, self.slots), equations)
+
+    def working(self, quantities: Collection[str], document: bool) -> Working | None:
+        if not quantities:
+            return Working([], {})
+        theorem = self.theorem("delta_departure" in quantities)
+        if document:
+            setting = _SETTING + _DELTA * ("delta_departure" in self.offered)
+            theorem = [self.say(setting, title="Setting"), *theorem, *self.proof()]
+        return Working(theorem, {}, self.title)
+
+    def _solve(self, quantity: str) -> list[sympy.Expr]:
+        return [substitute(standard(self.closed(quantity)), self.parameters.dependents)]
+
+    def _stated(self, quantity: str) -> sympy.Expr:
+        return substitute(super()._stated(quantity), self.parameters.dependents)
+
+    def _exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
+        value = self._numbers(quantity, self.in_fractions, _to_fraction, values)
+        return [rational(int(value.p), int(value.q))]
+
+    def _function(
+        self, quantity: str, modules: str, stated: Statement | None
+    ) -> Callable[..., Any] | None:
+        if quantity not in SOLVED or modules != "numpy":
+            return None
+        return partial(pointwise, partial(self._numbers, quantity, self.in_floats, to_float), float)
+
+    def _numbers(self, quantity: str, solve: Any, number: Any, values: Mapping[Any, object]) -> Any:
+        point = self.parameters.bind(split_arrival_rate(quantity, values, self.model)[0])
+        servers = to_whole_number(substitute(self.servers, point), "k", maximum=limits.SERVERS)
+        kinds = [Kind(*(substitute(part, point) for part in kind)) for kind in self.kinds]
+        numbers = (Kind(int(need), number(share), number(rate)) for need, share, rate in kinds)
+        return _remembered(solve, servers, *numbers)[self.offered.index(quantity)]
+
+
+def check_exact_length(what: str, length: int, limit: int) -> None:
+    if length > limit:
+        raise LimitError(
+            f"{what} {length:,}, past the limit of {limit:,} for exact values; use lambdify"
+        )
+
+
+def _to_fraction(number: sympy.Rational) -> fmpq:
+    return fmpq(number.p, number.q)
+
+
+@lru_cache(maxsize=1024)
+def _remembered(solve: Any, servers: int, *kinds: Kind) -> Any:
+    """λ* and Δ(Y_d) come from one pass, and a derived quantity asks for each in turn."""
+    return solve(servers, list(kinds))

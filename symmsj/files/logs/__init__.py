@@ -1,1 +1,0 @@
-"""From a job log to a workload."""

@@ -1,0 +1,1 @@
+"""What every solver hands on: the quantities, a solution's interface, and derived quantities."""

@@ -1,0 +1,158 @@
+"""Mathematics with the words that introduce it, in a form that every printer can spell."""
+
+import itertools
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, count
+from typing import NamedTuple
+
+import sympy
+
+from symmsj.expressions.names import GREEK
+from symmsj.results.quantities import QUANTITIES
+
+Equation = tuple[sympy.Expr, sympy.Expr]
+Definitions = list[tuple[sympy.Symbol, sympy.Expr]]
+
+
+class Spelling(NamedTuple):
+    """How to print a symbol such as Y([1,2]). Each # is a state's label, or an expression."""
+
+    text: str
+    arguments: tuple[str | sympy.Expr, ...] = ()
+    latex: tuple[str, float] | None = None
+
+
+Notation = dict[sympy.Symbol, Spelling]
+
+
+def filled(template: str, arguments: Iterable[str]) -> str:
+    first, *rest = template.split("#")
+    return first + "".join(a + b for a, b in zip(arguments, rest, strict=True))
+
+
+def spelling_of(quantity: str, *arguments: str | sympy.Expr) -> Spelling:
+    return Spelling(QUANTITIES[quantity].symbol, arguments, QUANTITIES[quantity].latex)
+
+
+def symbol_of(quantity: str, *arguments: str | sympy.Expr) -> sympy.Symbol:
+    """A symbol that stands for a quantity. No parameter can have such a name."""
+    public = {"threshold": "lambda^*", "stationary": "Y(#)", "delta": "Delta(#)"}
+    if quantity in public:
+        return sympy.Symbol(filled(public[quantity], map(str, arguments)))
+    return sympy.Symbol(f"{quantity}{arguments}")
+
+
+THRESHOLD, DELTA_DEPARTURE = symbol_of("threshold"), symbol_of("delta_departure")
+
+
+@dataclass(frozen=True)
+class Words:
+    """Prose, with mathematics between dollar signs. There, <name> stands for an expression."""
+
+    text: str = ""
+    slots: Mapping[str, sympy.Expr] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.text)
+
+    def spelled(
+        self,
+        value: Callable[[sympy.Expr], str],
+        mathematics: Callable[[str], str],
+        mark: str,
+        prose: Callable[[str], str] = str,
+    ) -> str:
+        def formula(text: str) -> str:
+            parts = re.split(r"<(\w+)>", text)
+            parts[::2] = map(mathematics, parts[::2])
+            parts[1::2] = (value(sympy.S(self.slots[name])) for name in parts[1::2])
+            return mark + "".join(parts) + mark
+
+        pieces = " ".join(self.text.split()).split("$")
+        return "".join((formula if i % 2 else prose)(piece) for i, piece in enumerate(pieces))
+
+
+@dataclass(frozen=True)
+class Passage:
+    """Equations, with words before and after. With no title, it goes on from the last."""
+
+    title: str = ""
+    words: Words = field(default_factory=Words)
+    equations: Sequence[Equation] = ()
+    after: Words = field(default_factory=Words)
+    relation: str = "="
+    is_list: bool = False
+    """Whether short equations may share a line."""
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    """Sequences that are computed together, index by index. Wherever they are not, they are 0."""
+
+    index: sympy.Symbol
+    first: sympy.Expr
+    last: sympy.Expr
+    rows: Sequence[Equation]
+    step: int = 1
+
+
+Steps = list[Equation | Recurrence]
+
+
+def needed_by(formulas: Iterable[sympy.Expr], definitions: Definitions) -> Definitions:
+    """The definitions that some formulas depend on."""
+    if not definitions:
+        return []
+    wanted = set().union(*(formula.free_symbols for formula in formulas))
+    kept = []
+    for name, expression in reversed(definitions):
+        if name in wanted:
+            wanted |= expression.free_symbols
+            kept.append((name, expression))
+    return kept[::-1]
+
+
+def written_out(formula: sympy.Expr, definitions: Definitions) -> sympy.Expr:
+    """A formula with each name replaced by what it stands for."""
+    values: dict[sympy.Expr, sympy.Expr] = {}
+    for name, expression in definitions:
+        values[name] = expression.xreplace(values)
+    return formula.xreplace(values)
+
+
+class Letters:
+    """Hands out letters that a model's parameters leave free."""
+
+    def __init__(self, taken: Iterable[str]) -> None:
+        self._taken = set(taken)
+
+    def __call__(self, options: str) -> str:
+        """The first free one among some options, or else the first of them, repeated."""
+        letters = options.split()
+        for letter in chain(letters, (letters[0] * times for times in count(2))):
+            name = re.sub(r"[^\x00-\x7f]", lambda greek: GREEK.get(greek[0], ""), letter)
+            if name not in self._taken:
+                break
+        self._taken.add(name)
+        return letter
+
+
+@dataclass(frozen=True)
+class Working:
+    """How a form explains its own results, in place of a list of them."""
+
+    passages: Sequence[Passage]
+    notation: Notation
+    title: str = ""
+    """For a whole document."""
+
+
+def fresh_symbols(letter: str, taken: Collection[str]) -> Iterator[sympy.Symbol]:
+    """s_1, s_2, ..., or another letter if a parameter already looks like those."""
+    used = {name.rstrip("0123456789_") for name in taken}
+    others = "zuvwabc" if letter.islower() else "ZUVWABC"
+    options = itertools.chain([letter], others, (letter * n for n in itertools.count(2)))
+    free = next(option for option in options if option not in used)
+    return (sympy.Symbol(f"{free}_{number}") for number in itertools.count(1))

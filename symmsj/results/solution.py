@@ -1,0 +1,195 @@
+"""The formulas of one model, however they were found: from its chain, or by a family."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import cache, partial
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symmsj.chains.build import Model, own_rate, workload_of
+from symmsj.errors import LimitError, check_choice
+from symmsj.expressions.conversion import rational
+from symmsj.expressions.evaluator import Evaluator
+from symmsj.expressions.operators import standard
+from symmsj.model.parameters import ARRIVAL_RATE
+from symmsj.results.broadcasting import (
+    by_parts,
+    pointwise,
+    rounded,
+    split_arrival_rate,
+    to_arrival_rate,
+)
+from symmsj.results.derived_quantities import statement
+from symmsj.results.passages import (
+    Definitions,
+    Steps,
+    Words,
+    Working,
+    needed_by,
+    symbol_of,
+    written_out,
+)
+from symmsj.results.quantities import (
+    HEADLINE,
+    QUANTITIES,
+    RESULTS,
+    SOLVED,
+    Quantity,
+    quantity_named,
+)
+from symmsj.results.statement import NotDefinedError, Solver, Statement
+
+
+class Solution:
+    """Each quantity as a list: one entry for each state, or a single one."""
+
+    form: str
+    states: Sequence[str] = ()
+    shortcut = ""
+    """How λ* and Δ(Y_d) were found, if not from the formulas for each state."""
+    longest_sum: sympy.Expr = sympy.S.Zero
+    offered: Sequence[str] = tuple(QUANTITIES)
+    solver_for: Callable[[Model], Solver]
+    """What solves the small chains behind the derived quantities. Whoever holds it sets this."""
+    is_quick = True
+    """Whether a notebook can find out how long the formulas are, and keep nobody waiting."""
+    remark = ""
+    """Why it stands in for the form that was asked for, if it does."""
+    relation = "="
+    error = 0.0
+    ranges: Mapping[str, tuple[float, float]] = MappingProxyType({})
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.parameters = model, model.parameters
+        self._formulas: dict[str, list[sympy.Expr]] = {}
+        self._statements: dict[str, Statement] = {}
+
+    @property
+    def definitions(self) -> Definitions:
+        return []
+
+    @property
+    def meanings(self) -> dict[sympy.Symbol, str]:
+        """What the names in `definitions` stand for, if anything."""
+        return {}
+
+    @property
+    def caveat(self) -> Words:
+        """What every output must say of formulas that are not exact."""
+        return Words()
+
+    @property
+    def results(self) -> list[str]:
+        return [name for name in RESULTS if name in self.offered]
+
+    @property
+    def headline(self) -> list[str]:
+        return [name for name in HEADLINE if name in self.offered]
+
+    def program(self) -> Steps:
+        """λ* and Δ(Y_d) for a computer to follow, after the steps that they need."""
+        results = [(symbol_of(n), self.formulas(n)[0]) for n in SOLVED if n in self.headline]
+        return [*needed_by((formula for _, formula in results), self.definitions), *results]
+
+    def working(self, quantities: Collection[str], document: bool) -> Working | None:
+        """None if the formulas speak for themselves."""
+        return None
+
+    def terms(self, quantity: str) -> int:
+        """About how many terms one formula of this quantity has, without writing it."""
+        return 0
+
+    def reciprocal_threshold(self) -> sympy.Expr | None:
+        """1/λ* as a sum over states, if that has a chance of being shorter than the fraction."""
+        return None
+
+    def row(self, quantity: str) -> Quantity:
+        row = quantity_named(quantity)
+        self.check_offered(quantity)
+        return row
+
+    def check_offered(self, quantity: str) -> None:
+        if quantity not in self.offered:
+            raise NotDefinedError(
+                f"this family has no formula for {quantity}, only for {', '.join(self.results)}; "
+                "use derive with a number of servers, or symmsj evaluate"
+            )
+
+    def statement(self, quantity: str) -> Statement:
+        if quantity not in self._statements:
+            self._statements[quantity] = statement(
+                quantity, self.model, self.solver_for(self.model)
+            )
+        return self._statements[quantity]
+
+    def formulas(self, quantity: str) -> list[sympy.Expr]:
+        if quantity not in self._formulas:
+            is_derived = self.row(quantity).source == "derived"
+            self._formulas[quantity] = (self._derive if is_derived else self._solve)(quantity)
+        return self._formulas[quantity]
+
+    def _derive(self, quantity: str) -> list[sympy.Expr]:
+        needs, formula = self.statement(quantity).needs, self._stated(quantity)
+        solved = {symbol_of(name): self.formulas(name)[0] for name in needs}
+        # A special function would study a long argument for seconds, and learn nothing.
+        is_long = formula.has(sympy.Function) and any(f.free_symbols for f in solved.values())
+        with sympy.evaluate(not is_long):
+            return [formula.xreplace(solved)]
+
+    def _stated(self, quantity: str) -> sympy.Expr:
+        """A derived quantity in λ*, Δ(Y_d) and the parameters."""
+        stated, rate = self.statement(quantity), own_rate(self.model)
+        formula = standard(written_out(stated.formula, stated.definitions))
+        return formula if rate is None else formula.xreplace({ARRIVAL_RATE: rate})
+
+    def _solve(self, quantity: str) -> list[sympy.Expr]:
+        raise NotImplementedError
+
+    def exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
+        """The values at a point: fractions, or a float where the formula is not rational."""
+        row = self.row(quantity)
+        given, rate = split_arrival_rate(quantity, values, self.model)
+        if row.source != "derived":
+            return self._exact(quantity, given)
+        point = self.parameters.bind(given)
+        # The model at this point is sound even where a formula in its symbols would be 0/0.
+        model = (workload_of(self.model) or self.model).subs(point)
+        stated = statement(quantity, model, self.solver_for(model))
+        solved = cache(lambda name: self._exact(name, point)[0])
+        rates = {}
+        if row.needs_arrival_rate:
+            rates[ARRIVAL_RATE.name] = to_arrival_rate(own_rate(model) if rate is None else rate)
+            if rates[ARRIVAL_RATE.name] >= solved("threshold"):
+                return [sympy.oo]
+        if stated.is_rational:
+            value = stated.value(Evaluator(rates, sympy.Rational), solved)
+            return [rational(value.p, value.q)]
+        floats = {name: np.float64(rate) for name, rate in rates.items()}
+        return [sympy.Float(stated.in_floats(floats, lambda name: np.float64(solved(name))))]
+
+    def _exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
+        raise NotImplementedError
+
+    def function(self, quantity: str, modules: str) -> Callable[..., Any]:
+        """The values over arrays."""
+        check_choice("module", modules, ("numpy", "mpmath"))
+        exact, stated = partial(self.exact, quantity), None
+        if self.row(quantity).source == "derived":
+            with suppress(LimitError):
+                stated = self.statement(quantity)
+        if function := self._function(quantity, modules, stated):
+            return function
+        if stated and modules == "numpy":
+            solved = {name: self.function(name, modules) for name in ("threshold", *stated.needs)}
+            return partial(by_parts, quantity, stated, self, solved, exact)
+        kind = float if modules == "numpy" else object
+        return partial(pointwise, partial(rounded, exact, modules), kind)
+
+    def _function(
+        self, quantity: str, modules: str, stated: Statement | None
+    ) -> Callable[..., Any] | None:
+        """A way of its own to compute a quantity, if it has one."""
+        raise NotImplementedError

@@ -1,0 +1,117 @@
+"""A derived quantity: a formula in λ*, Δ(Y_d), λ and the parameters, and its printed form."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import sympy
+from scipy import special
+
+from symmsj.chains.process import ServiceProcess
+from symmsj.errors import InvalidInputError, shown
+from symmsj.expressions.evaluator import Evaluator, Number
+from symmsj.expressions.operators import ErlangC, Exceeds, Larger
+from symmsj.model.parameters import ARRIVAL_RATE
+from symmsj.results.passages import THRESHOLD, Definitions, Notation, Passage, symbol_of
+from symmsj.results.quantities import QUANTITIES, SOLVED
+
+# Closer to λ* than this, an arrival rate cannot be told from it in floats.
+AT_THRESHOLD = 1 - 1e-12
+
+Convert = Callable[[sympy.Expr], Any]
+
+
+class NotDefinedError(InvalidInputError):
+    """The quantity has no meaning, or no formula, for this model."""
+
+
+class Solver(Protocol):
+    """Solves the small chains that some statements are made of: in formulas, or in floats."""
+
+    def threshold(self, process: ServiceProcess) -> sympy.Expr: ...
+
+    def delta_over_threshold(self, process: ServiceProcess) -> sympy.Expr: ...
+
+    def computed(self, compute: Callable[[Convert], Sequence[Any]]) -> list[sympy.Expr]:
+        """The results of arithmetic on whatever numbers `convert` makes of expressions."""
+
+
+@dataclass(frozen=True)
+class Statement:
+    formula: sympy.Expr
+    passages: Sequence[Passage]
+    definitions: Definitions = field(default_factory=list)
+    """Names of its own."""
+    notation: Notation = field(default_factory=dict)
+    whole: sympy.Expr | None = None
+    """If it is what is left of a whole, that whole. Floats leave a rounding error of it for 0."""
+    method: str = ""
+    """Where that of its row in the table of quantities would be wrong for this model."""
+
+    @property
+    def parts(self) -> list[sympy.Expr]:
+        return [*(formula for _, formula in self.definitions), self.formula]
+
+    @cached_property
+    def needs(self) -> list[str]:
+        """The solved quantities that it is made of."""
+        return [name for name in SOLVED if any(_has(part, name) for part in self.parts)]
+
+    @cached_property
+    def is_rational(self) -> bool:
+        return not any(part.has(sympy.Function) for part in self.parts)
+
+    def value(self, evaluate: Evaluator[Number], solved: Callable[[str], Number]) -> Number:
+        """In the number type of `evaluate`, which knows the parameters and learns the rest."""
+        evaluate.values |= {symbol_of(name).name: solved(name) for name in self.needs}
+        for name, formula in self.definitions:
+            evaluate.values[name.name] = evaluate(formula)
+        return evaluate(self.formula)
+
+    def in_floats(self, values: Mapping[str, Any], solved: Callable[[str], Any]) -> Any:
+        """Over arrays. If `values` holds λ, the result is infinite from λ* on."""
+        evaluate = float_evaluator(values)
+        with np.errstate(all="ignore"):
+            result = self.value(evaluate, solved)
+        if self.whole is not None:
+            result = np.where(result < 1e-13 * evaluate(self.whole), 0.0, result)
+        if ARRIVAL_RATE.name in values:
+            is_stable = values[ARRIVAL_RATE.name] < evaluate(THRESHOLD) * AT_THRESHOLD
+            result = np.where(is_stable, result, np.inf)
+        return result if np.shape(result) else float(result)
+
+
+def float_evaluator(values: Mapping[str, Any]) -> Evaluator[Any]:
+    """For floats, and arrays of them."""
+    evaluate: Evaluator[Any] = Evaluator(values, lambda top, bottom: np.float64(top / bottom))
+    evaluate.functions = _IN_FLOATS
+    return evaluate
+
+
+def to_arrival_rates(value: Any) -> np.ndarray:
+    try:
+        rates = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        rates = np.asarray(np.nan)
+    if not (rates >= 0).all():
+        raise InvalidInputError(f"arrival_rate is {shown(value)}; give numbers, 0 or more")
+    return rates
+
+
+def _has(formula: sympy.Expr, quantity: str) -> bool:
+    return not QUANTITIES[quantity].per_state and formula.has(symbol_of(quantity))
+
+
+def _erlang_c(servers: Any, load: Any) -> Any:
+    offered = servers * load
+    scale = np.exp(offered - servers * np.log(offered) + special.gammaln(servers + 1))
+    return 1 / (load + (1 - load) * scale * special.gammaincc(servers + 1, offered))
+
+
+_IN_FLOATS: dict[type, Callable[..., Any]] = {
+    ErlangC: _erlang_c,
+    Exceeds: lambda left, right: (left > right) * 1.0,
+    Larger: np.maximum,
+}

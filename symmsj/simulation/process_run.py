@@ -1,0 +1,80 @@
+"""The MMSR queue of a service process, compiled with numba.
+
+The process runs on whatever the queue holds. So no queue is stored: a job leaves at the first
+completion after it has arrived and the job before it has left.
+"""
+
+import numpy as np
+
+from symmsj.simulation.arrival_gaps import Gaps
+from symmsj.simulation.compiling import compiled
+from symmsj.simulation.draws import Steps
+
+# Control returns to Python this often, for Ctrl-C.
+_STEPS_PER_CALL = 10_000_000
+_TRIAL_STEPS = 1_000_000
+
+
+class ProcessRun:
+    def __init__(self, steps: Steps, arrival_rate: float, seed: np.random.SeedSequence) -> None:
+        self._generator = np.random.Generator(np.random.SFC64(seed))
+        self._gaps, self._steps = Gaps(steps.arrivals, arrival_rate, self._generator), steps
+        self._state, self._age = steps.start, 0.0
+
+    def advance(self, times: np.ndarray, kinds: np.ndarray) -> tuple[float, float, int]:
+        gaps, done, elapsed, prompt = self._gaps.draw(len(times)), 0, 0.0, 0
+        while done < len(times):
+            jobs, time, cleared = self.walk(gaps[done:], times[done:], _STEPS_PER_CALL)
+            done, elapsed, prompt = done + jobs, elapsed + time, prompt + cleared
+        return times.sum(), elapsed, prompt
+
+    def walk(self, gaps: np.ndarray, times: np.ndarray, most: int) -> tuple[int, float, int]:
+        """Take up to `most` steps. Returns the jobs done, the time, and how many left no queue."""
+        done, elapsed, prompt, self._state, self._age = _walk(
+            self._generator, gaps, times, most, *self._steps[:5], self._state, self._age
+        )
+        return done, elapsed, prompt
+
+
+def steps_per_job(steps: Steps, arrival_rate: float) -> float:
+    """Roughly, from a trial that is the same for every seed."""
+    trial = ProcessRun(steps, np.inf, np.random.SeedSequence(0))
+    done, elapsed, _ = trial.walk(np.zeros(_TRIAL_STEPS), np.empty(_TRIAL_STEPS), _TRIAL_STEPS)
+    return _TRIAL_STEPS / max(min(done, arrival_rate * elapsed), 1e-9)
+
+
+@compiled
+def _walk(
+    generator: np.random.Generator,
+    gaps: np.ndarray,
+    times: np.ndarray,
+    most: int,
+    first: np.ndarray,
+    cumulative: np.ndarray,
+    target: np.ndarray,
+    completes: np.ndarray,
+    mean: np.ndarray,
+    node: int,
+    age: float,
+) -> tuple[int, float, int, int, float]:
+    """`age` is that of the next job to leave, and is negative until it arrives."""
+    done, elapsed, prompt = 0, 0.0, 0
+    for _ in range(most):
+        wait = mean[node] * generator.standard_exponential()
+        age, elapsed = age + wait, elapsed + wait
+        while True:
+            option = first[node]
+            if first[node + 1] - option > 1:
+                chance = generator.random()
+                while chance >= cumulative[option]:
+                    option += 1
+            if completes[option] and age >= 0:
+                times[done] = age
+                age -= gaps[done]
+                done, prompt = done + 1, prompt + (age < 0)
+            node = target[option]
+            if node < len(mean):
+                break
+        if done == len(times):
+            break
+    return done, elapsed, prompt, node, age

@@ -1,0 +1,1 @@
+"""State elimination, the kinds of number that it runs on, and short sympy expressions."""

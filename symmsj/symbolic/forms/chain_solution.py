@@ -1,0 +1,54 @@
+"""What the exact forms share: one chain, and its values at a point or over arrays."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from symmsj.results.direction import Direction
+from symmsj.results.passages import Definitions, needed_by
+from symmsj.results.quantities import SOLVED
+from symmsj.results.solution import Solution
+from symmsj.results.statement import Statement
+from symmsj.symbolic.algebra.fraction_solver import FractionSolver
+from symmsj.symbolic.algebra.problem import Problem, Request
+from symmsj.symbolic.values.numeric_function import NumericFunction
+from symmsj.symbolic.values.point_solver import PointSolver
+
+_QUICK_STEPS = 150
+
+
+class ChainSolution(Solution):
+    """Each form is a subclass."""
+
+    solver_for = FractionSolver
+
+    def __init__(self, problem: Problem, effort: float) -> None:
+        super().__init__(problem.process)
+        self.problem, self.process, self.effort = problem, problem.process, effort
+        self.states = self.process.states
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # FLINT's objects do not pickle, so formulas are computed again when asked for.
+        return type(self), (self.problem, self.effort)
+
+    def _exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
+        return PointSolver(self.problem, Request(quantity), values).fractions()
+
+    def _function(
+        self, quantity: str, modules: str, stated: Statement | None
+    ) -> Callable[..., Any] | None:
+        is_rational = stated.is_rational if stated else quantity in SOLVED
+        return NumericFunction(self.problem, Request(quantity), modules) if is_rational else None
+
+    def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
+        raise NotImplementedError
+
+    @property
+    def is_quick(self) -> bool:  # type: ignore[override]
+        return self.problem.plan.steps <= _QUICK_STEPS
+
+    def as_printed(self) -> tuple[Definitions, list[sympy.Expr]]:
+        """λ* and Δ(Y_d), over the very names that a reader is shown."""
+        formulas = [self.formulas(name)[0] for name in ("threshold", "delta_departure")]
+        return needed_by(formulas, self.definitions), formulas

@@ -1,0 +1,1 @@
+"""The worked form: short formulas over names that each mean something."""

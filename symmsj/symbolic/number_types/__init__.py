@@ -1,1 +1,0 @@
-"""The kinds of number that the elimination runs on."""

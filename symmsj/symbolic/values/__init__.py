@@ -1,0 +1,1 @@
+"""An exact formula at a point, or over arrays."""
