@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from measured import decimal_form
 from scaling import cluster, families
 from simulators import growth, policies, processes
+from startup import startup
 from stiff import stiff
 from timing import measure, table
 
@@ -300,7 +301,7 @@ def traces():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sm.SymmsjWarning)
     sections = [formulas, scale, families, floats, stiff, simulation, policies, processes, growth]
-    for section in [*sections, decimal_form, cluster, coverage, traces, accuracy]:
+    for section in [*sections, startup, decimal_form, cluster, coverage, traces, accuracy]:
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             text, page = section(), DOCS / ("method.md" if section is accuracy else "benchmarks.md")
             print(text, end="\n\n", flush=True)

@@ -8,16 +8,18 @@ In the open queue it may have to wait for an arrival.
 from array import array
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import sympy
-from scipy import sparse
 
 from symmsj import limits
 from symmsj.chains.graph import Graph, Weights, edge_table, sparse_matrix
 from symmsj.errors import LimitError
 from symmsj.progress import progress
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 SIMULATE = "group the classes, or estimate it by simulation (simulate_saturated, symmsj evaluate)"
 
@@ -100,7 +102,7 @@ class OpenGraph:
     dynamics: Dynamics
     nodes: Sequence[Any]
 
-    def by_class(self, classes: int) -> sparse.csr_array:
+    def by_class(self, classes: int) -> "sparse.csr_array":
         """For each node, the mean number of its own jobs in each class."""
         entries = array("d")
         for number, node in enumerate(self.nodes):

@@ -10,14 +10,20 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
-from scipy import sparse
-from scipy.sparse import csgraph
+from sympy.utilities.iterables import strongly_connected_components
 
 from symmsj.errors import InvalidInputError
 from symmsj.expressions.evaluator import Number
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+# Python searches this many edges in under a millisecond. SciPy takes as long to load as sympy.
+_FEW_EDGES = 500
 
 
 @dataclass
@@ -93,8 +99,7 @@ class Graph:
             self.edges if is_present is None else self.edges[np.array(is_present)[self.edges[:, 2]]]
         )
         sources, targets, _, completions = edges.T
-        adjacency = sparse_matrix(np.ones(len(edges)), sources, targets, (self.nodes, self.nodes))
-        count, component = csgraph.connected_components(adjacency, connection="strong")
+        count, component = _strong_components(self.nodes, sources, targets)
         is_closed = np.ones(count, dtype=bool)
         is_closed[component[sources[component[sources] != component[targets]]]] = False
         completes = np.bincount(component[sources], completions, minlength=count) > 0
@@ -148,10 +153,29 @@ def edge_table(edges: Sequence[tuple[int, int, int, int]] | Sequence[int]) -> np
 
 def sparse_matrix(
     values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
-) -> sparse.csr_array:
+) -> "sparse.csr_array":
     """SuperLU and csgraph take 32-bit indices only, and not every SciPy converts them."""
+    from scipy import sparse
+
     places = rows.astype(np.int32), columns.astype(np.int32)
     return sparse.csr_array((values, places), shape=shape)
+
+
+def _strong_components(
+    nodes: int, sources: np.ndarray, targets: np.ndarray
+) -> tuple[int, np.ndarray]:
+    """How many there are, and the number of the one that holds each node."""
+    if len(sources) > _FEW_EDGES:
+        from scipy.sparse import csgraph
+
+        adjacency = sparse_matrix(np.ones(len(sources)), sources, targets, (nodes, nodes))
+        return csgraph.connected_components(adjacency, connection="strong")
+    edges = zip(sources.tolist(), targets.tolist(), strict=True)
+    components = strongly_connected_components((range(nodes), list(edges)))
+    numbers = np.empty(nodes, dtype=np.int64)
+    for number, members in enumerate(components):
+        numbers[members] = number
+    return len(components), numbers
 
 
 def _landing(

@@ -1,5 +1,6 @@
 """The command line. It handles arguments only, and loads sympy only once a command runs."""
 
+import gc
 import io
 import signal
 import sys
@@ -69,4 +70,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    sys.exit(run())
+    # Loading sympy makes many objects and no garbage. Searching them for cycles, as they load and
+    # again at exit, would take a quarter of a short command's time.
+    gc.set_threshold(20_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

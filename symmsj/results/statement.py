@@ -7,7 +7,6 @@ from typing import Any, Protocol
 
 import numpy as np
 import sympy
-from scipy import special
 
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import InvalidInputError, shown
@@ -105,6 +104,8 @@ def _has(formula: sympy.Expr, quantity: str) -> bool:
 
 
 def _erlang_c(servers: Any, load: Any) -> Any:
+    from scipy import special
+
     offered = servers * load
     scale = np.exp(offered - servers * np.log(offered) + special.gammaln(servers + 1))
     return 1 / (load + (1 - load) * scale * special.gammaincc(servers + 1, offered))

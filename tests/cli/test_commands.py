@@ -12,7 +12,7 @@ import pytest
 
 import symmsj as sm
 from symmsj import limits
-from tests.support import EXAMPLES, K2
+from tests.support import EXAMPLES, K2, ROOT
 
 K2_FILE, RUNNING_FILE = EXAMPLES / "k2.toml", EXAMPLES / "running_example.toml"
 FLAGS = ["-k", 2, "--class", 1, "p_1", "Exp(mu_1)", "--class", 2, "p_2", "Exp(mu_2)"]
@@ -165,6 +165,15 @@ def test_help_does_not_load_the_mathematics():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert " click" in done.stderr
     assert not any(f" {name}" in done.stderr for name in ("sympy", "numpy", "scipy", "flint"))
+
+
+@pytest.mark.parametrize("name", ["k2.toml", "k3.toml"])
+def test_a_small_derivation_does_not_wait_for_scipy(name):
+    path = str(ROOT / "derivations" / name)
+    command = [sys.executable, "-X", "importtime", "-m", "symmsj", "derive", path]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
+    assert " sympy" in done.stderr
+    assert " scipy" not in done.stderr
 
 
 def test_long_work_shows_progress_on_a_terminal_and_stops_on_ctrl_c():
