@@ -4,120 +4,113 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from symmsj.errors import (
-    ComputationError,
-    FormulaTooLargeError,
-    InvalidInputError,
-    LimitError,
-    SymmsjError,
-    SymmsjWarning,
-)
 from symmsj.model.displayable import Displayable
 from symmsj.moved import MovedModules
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "Arrivals",
-    "ComputationError",
-    "Coxian",
-    "Dag",
-    "Derivation",
-    "Environment",
-    "Erlang",
-    "Exp",
-    "ForkJoin",
-    "FormulaTooLargeError",
-    "HyperExp",
-    "InvalidInputError",
-    "JobClass",
-    "LimitError",
-    "Mode",
-    "OpenQueue",
-    "PhaseType",
-    "Policy",
-    "Pool",
-    "ServiceProcess",
-    "SymmsjError",
-    "SymmsjWarning",
-    "TwoMoments",
-    "Workload",
-    "check",
-    "derive",
-    "equal_rates",
-    "exact_response_time",
-    "fewest_servers",
-    "fit_trace",
-    "load",
-    "one_and_k",
-    "plot",
-    "replay",
-    "saturated_system",
-    "simulate",
-    "simulate_saturated",
-    "solve_numeric",
-    "sweep",
-    "two_classes",
-    "verify",
-]
-
 # Names load on first use, so that `symmsj --help` does not wait for sympy.
 _MODULES = {
-    "chains.build": "saturated_system",
-    "chains.process": "ServiceProcess",
-    "analysis.check": "check",
-    "api.derivation": "Derivation derive",
+    "analysis.check": "CheckResult check",
+    "analysis.fewest_servers": "fewest_servers",
+    "analysis.open_queue": "BoundedTerm OpenQueue Performance exact_response_time",
     "analysis.plot": "plot",
-    "analysis.sweep": "sweep",
+    "analysis.solve_numeric": "solve_numeric",
+    "analysis.sweep": "Sweep sweep",
+    "api.derivation": "Derivation",
+    "api.derive": "derive",
+    "api.family": "Family equal_rates one_and_k two_classes",
+    "api.sensitivity": "Sensitivity",
+    "chains.build": "Model saturated_system",
+    "chains.process": "ByState ServiceProcess Transition",
+    "errors": "ComputationError FormulaTooLargeError InvalidInputError LimitError "
+    "SymmsjError SymmsjWarning",
     "files.load": "load",
     "logs.fitting": "fit_trace",
-    "logs.replay": "replay",
+    "logs.replay": "Replay replay",
+    "logs.trace_fit": "ClassFit TraceFit",
+    "logs.waits": "FitCheck",
     "model.arrivals": "Arrivals",
     "model.cluster": "Environment Mode Pool",
-    "model.durations": "Coxian Dag Erlang Exp ForkJoin HyperExp PhaseType TwoMoments",
+    "model.durations": "Coxian Dag Duration Erlang Exp ForkJoin HyperExp PhaseType TwoMoments",
     "model.job_class": "JobClass",
     "model.policies": "Policy",
     "model.workload": "Workload",
-    "analysis.open_queue": "OpenQueue exact_response_time",
-    "analysis.fewest_servers": "fewest_servers",
-    "analysis.solve_numeric": "solve_numeric",
-    "simulation.runs": "simulate simulate_saturated",
+    "numeric.saturated": "NumericSolution",
+    "paper.report": "Finding Report",
     "paper.verification": "verify",
-    "api.family": "equal_rates one_and_k two_classes",
+    "simulation.runs": "SaturatedSimulation Simulation simulate simulate_saturated",
+    "simulation.statistics": "Estimate",
 }
 
 if TYPE_CHECKING:
-    from symmsj.analysis.check import check
-    from symmsj.analysis.fewest_servers import fewest_servers
-    from symmsj.analysis.open_queue import OpenQueue, exact_response_time
-    from symmsj.analysis.plot import plot
-    from symmsj.analysis.solve_numeric import solve_numeric
-    from symmsj.analysis.sweep import sweep
-    from symmsj.api.derivation import Derivation, derive
-    from symmsj.api.family import equal_rates, one_and_k, two_classes
-    from symmsj.chains.build import saturated_system
-    from symmsj.chains.process import ServiceProcess
-    from symmsj.files.load import load
-    from symmsj.logs.fitting import fit_trace
-    from symmsj.logs.replay import replay
-    from symmsj.model.arrivals import Arrivals
-    from symmsj.model.cluster import Environment, Mode, Pool
-    from symmsj.model.durations import (
-        Coxian,
-        Dag,
-        Erlang,
-        Exp,
-        ForkJoin,
-        HyperExp,
-        PhaseType,
-        TwoMoments,
+    from symmsj.analysis.check import CheckResult as CheckResult, check as check
+    from symmsj.analysis.fewest_servers import fewest_servers as fewest_servers
+    from symmsj.analysis.open_queue import (
+        BoundedTerm as BoundedTerm,
+        OpenQueue as OpenQueue,
+        Performance as Performance,
+        exact_response_time as exact_response_time,
     )
-    from symmsj.model.job_class import JobClass
-    from symmsj.model.policies import Policy
-    from symmsj.model.workload import Workload
-    from symmsj.paper.verification import verify
-    from symmsj.simulation.runs import simulate, simulate_saturated
+    from symmsj.analysis.plot import plot as plot
+    from symmsj.analysis.solve_numeric import solve_numeric as solve_numeric
+    from symmsj.analysis.sweep import Sweep as Sweep, sweep as sweep
+    from symmsj.api.derivation import Derivation as Derivation
+    from symmsj.api.derive import derive as derive
+    from symmsj.api.family import (
+        Family as Family,
+        equal_rates as equal_rates,
+        one_and_k as one_and_k,
+        two_classes as two_classes,
+    )
+    from symmsj.api.sensitivity import Sensitivity as Sensitivity
+    from symmsj.chains.build import Model as Model, saturated_system as saturated_system
+    from symmsj.chains.process import (
+        ByState as ByState,
+        ServiceProcess as ServiceProcess,
+        Transition as Transition,
+    )
+    from symmsj.errors import (
+        ComputationError as ComputationError,
+        FormulaTooLargeError as FormulaTooLargeError,
+        InvalidInputError as InvalidInputError,
+        LimitError as LimitError,
+        SymmsjError as SymmsjError,
+        SymmsjWarning as SymmsjWarning,
+    )
+    from symmsj.files.load import load as load
+    from symmsj.logs.fitting import fit_trace as fit_trace
+    from symmsj.logs.replay import Replay as Replay, replay as replay
+    from symmsj.logs.trace_fit import ClassFit as ClassFit, TraceFit as TraceFit
+    from symmsj.logs.waits import FitCheck as FitCheck
+    from symmsj.model.arrivals import Arrivals as Arrivals
+    from symmsj.model.cluster import Environment as Environment, Mode as Mode, Pool as Pool
+    from symmsj.model.durations import (
+        Coxian as Coxian,
+        Dag as Dag,
+        Duration as Duration,
+        Erlang as Erlang,
+        Exp as Exp,
+        ForkJoin as ForkJoin,
+        HyperExp as HyperExp,
+        PhaseType as PhaseType,
+        TwoMoments as TwoMoments,
+    )
+    from symmsj.model.job_class import JobClass as JobClass
+    from symmsj.model.policies import Policy as Policy
+    from symmsj.model.workload import Workload as Workload
+    from symmsj.numeric.saturated import NumericSolution as NumericSolution
+    from symmsj.paper.report import Finding as Finding, Report as Report
+    from symmsj.paper.verification import verify as verify
+    from symmsj.simulation.runs import (
+        SaturatedSimulation as SaturatedSimulation,
+        Simulation as Simulation,
+        simulate as simulate,
+        simulate_saturated as simulate_saturated,
+    )
+    from symmsj.simulation.statistics import Estimate as Estimate
 else:
+    __all__ = sorted(" ".join(_MODULES.values()).split())
 
     def __getattr__(name: str) -> object:
         for module, names in _MODULES.items():

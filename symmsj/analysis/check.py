@@ -15,7 +15,8 @@ import mpmath
 import sympy
 from flint import fmpq
 
-from symmsj.api.derivation import Derivation, derive
+from symmsj.api.derivation import Derivation
+from symmsj.api.derive import derive
 from symmsj.api.family import Family
 from symmsj.chains.build import own_rate
 from symmsj.chains.graph import Graph

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from symmsj.export.axes import Points, draw_against_load, draw_delta, prepared
 from symmsj.expressions.conversion import Value, to_list, to_positive_float
 from symmsj.numeric.saturated import solve_numeric
 from symmsj.progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 KINDS = ("response", "error", "delta")
 _SIMULATED_POINTS = 8
@@ -28,7 +31,7 @@ def plot(
     seed: int | None = None,
     axes: Any = None,
     against: str = "load",
-) -> Any:
+) -> "Figure":
     """Draw one model, or several by name, and return the matplotlib figure.
 
     "response" is the predicted, the approximate and the true mean response time, "error" is the

@@ -8,7 +8,7 @@ from symmsj.families.catalogue import covering, family_of
 from symmsj.model.workload import Workload
 from symmsj.numeric import saturated
 from symmsj.numeric.saturated import DerivedFloats, NumericSolution, without_symbols
-from symmsj.results.quantities import SOLVED
+from symmsj.results.quantities import DERIVED, SOLVED
 
 
 def solve_numeric(model: Model) -> NumericSolution:
@@ -33,6 +33,9 @@ def solve_numeric(model: Model) -> NumericSolution:
 
 
 class FamilyFloats(NumericSolution):
+    _refusal: str
+    states = property(lambda self: self._quantity("states"))
+
     def __init__(self, workload: Workload, refusal: str) -> None:
         family = family_of(workload)
         vars(self).update(
@@ -43,9 +46,9 @@ class FamilyFloats(NumericSolution):
             _refusal=refusal,
         )
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in (*SOLVED, "states"):
-            raise AttributeError(name)
+    def _quantity(self, name: str) -> Any:
+        if name in DERIVED:
+            return super()._quantity(name)
         raise LimitError(f"the {self.method} has no formula for {name}, and {self._refusal}")
 
     def __repr__(self) -> str:

@@ -8,31 +8,24 @@ from typing import Any
 import sympy
 
 from symmsj import limits
-from symmsj.api.family import Family
-from symmsj.api.formulas import Formulas, add_quantities
+from symmsj.api.formulas import Formulas
 from symmsj.api.sensitivity import Sensitivity
-from symmsj.chains.build import Model, check_model, to_process
-from symmsj.chains.explore import SIMULATE
-from symmsj.chains.process import ByState, ServiceProcess
+from symmsj.chains.process import ServiceProcess
 from symmsj.errors import (
     ComputationError,
     FormulaTooLargeError,
     InvalidInputError,
     LimitError,
     Note,
-    check_choice,
     without_remedy,
 )
 from symmsj.export.latex import notebook
-from symmsj.expressions.conversion import Value, to_whole_number
-from symmsj.families.catalogue import family_of
-from symmsj.model.workload import Workload
+from symmsj.expressions.conversion import Value
 from symmsj.results import equations
 from symmsj.results.direction import Direction
 from symmsj.results.passages import written_out
-from symmsj.results.quantities import PER_STATE, SINGLE, quantity_named
+from symmsj.results.quantities import SINGLE, quantity_named
 from symmsj.results.solution import Solution
-from symmsj.symbolic.algebra.plan import USE_FLOATS
 from symmsj.symbolic.algebra.problem import Problem, Request
 from symmsj.symbolic.forms.chain_solution import ChainSolution
 from symmsj.symbolic.forms.choice import FORMS
@@ -44,58 +37,12 @@ LONGEST_INTEGER = 12
 _MOST_ROUNDED_STEPS = 1_000
 
 
-def derive(
-    model: Model,
-    form: str | None = None,
-    *,
-    effort: int = 1,
-    tolerance: Value = TOLERANCE,
-    ranges: Mapping[Any, tuple[Value, Value]] | None = None,
-) -> Any:
-    """The formulas of a workload or a service process.
-
-    `form` is "fraction", "worked", "steps", or "auto" for the fraction while it is short and then
-    the worked form. Those are exact. "decimal" gives short formulas with rounded numbers, within a
-    relative `tolerance`, and `ranges` such as {"mu": (0.1, 10)} make them shorter still.
-
-    By default programs get fractions. People read "auto", or "decimal" where that would be a wall
-    of digits or where a tolerance or a range is given. `effort` multiplies the work that a single
-    fraction may take before it is refused. If the servers or a need are symbols, the result is the
-    family that covers the workload.
-
-    >>> from symmsj import JobClass, Workload
-    >>> d = derive(Workload(2, [JobClass(1, "p_1", "Exp(mu_1)"), JobClass(2, "p_2", "Exp(mu_2)")]))
-    >>> d.threshold
-    2*mu_1*mu_2/(2*mu_1*p_2 + mu_2*p_1*(p_2 + 1))
-    >>> d.evaluate("delta_departure", p_1="2/3", mu_1=1, mu_2=0.5)
-    43/100
-    """
-    if form is not None:
-        check_choice("form", form, [*FORMS, "decimal"])
-    effort = to_whole_number(effort, "effort", maximum=limits.EFFORT)
-    is_rounded = form == "decimal" or ranges is not None or tolerance != TOLERANCE
-    if is_rounded and form in FORMS:
-        raise InvalidInputError(
-            f'the {form} form is exact, and takes no tolerance or range; use the form "decimal"'
-        )
-    if isinstance(model, Workload) and not model.is_sized:
-        if is_rounded or form in ("fraction", "steps"):
-            raise InvalidInputError(
-                f"in a symbolic number of servers there is no {form or 'decimal'} form; "
-                "drop it, or give numbers"
-            )
-        return Family(family_of(model))
-    check_model(model)
-    # In one symbol people can still read the decimal form, so the exact limits wait until needed.
-    if form == "decimal" or (form is None and len(model.parameters.free) == 1):
-        process = to_process(model, limits.FLOAT_STATES, SIMULATE)
-    else:
-        process = to_process(model, limits.FORMULA_STATES, USE_FLOATS)
-    return Derivation(process, form, effort, tolerance, ranges)
-
-
 class Derivation(Formulas):
-    """The formulas of one model, made by `derive`. Exact ones are computed when first asked for."""
+    """The formulas of one model, made by `derive`. Exact ones are computed when first asked for.
+
+    A quantity holds only on `constraints`, and may be written over `definitions`. So do not give it
+    to sympy's diff, subs or limit; give them `expression(quantity)`.
+    """
 
     def __init__(
         self,
@@ -193,7 +140,7 @@ class Derivation(Formulas):
 
     @cached_property
     def _fraction(self) -> Solution:
-        if self.form in ("fraction", "decimal"):
+        if self.form in ("fraction", "decimal", "family"):
             return self._solution
         return FORMS["fraction"](self._problem, self._asked[1])
 
@@ -207,9 +154,6 @@ class Derivation(Formulas):
                 "parameters, or use sensitivity for derivatives and evaluate for values"
             ) from None
 
-    def _shaped(self, quantity: str, values: list[sympy.Expr]) -> Any:
-        return ByState(self.process, values) if quantity in PER_STATE else values[0]
-
     def __reduce__(self) -> tuple[Any, ...]:
         # FLINT's objects do not pickle, so formulas are computed again when asked for.
         return Derivation, (self.process, *self._asked, *self._accuracy)
@@ -222,11 +166,8 @@ class Derivation(Formulas):
         may_fit = self._asked[0] is None and len(self.process.parameters.free) < 2
         is_small = len(self.states) <= limits.WORKED_STATES
         if self.form == "decimal" or (is_small and (may_fit or self._solution.is_quick)):
-            return super()._repr_latex_()
+            return notebook.result_math(self._readable)
         return notebook.summary(self._solution)
-
-
-add_quantities(Derivation, PER_STATE)
 
 
 def _announced(solution: ChainSolution) -> ChainSolution:

@@ -1,8 +1,12 @@
 """The object that users hold for a family, and the families by name."""
 
+from typing import Any, NoReturn
+
 import sympy
 
-from symmsj.api.formulas import Formulas
+from symmsj.api.derivation import Derivation
+from symmsj.errors import InvalidInputError
+from symmsj.export.latex import notebook
 from symmsj.expressions.conversion import Value
 from symmsj.families.equal_rates import EqualRates
 from symmsj.families.family_solution import FamilySolution
@@ -10,13 +14,19 @@ from symmsj.families.one_and_k import OneAndK
 from symmsj.families.two_classes import TwoClasses
 from symmsj.model.job_class import JobClass
 from symmsj.model.workload import Workload
+from symmsj.results.quantities import PER_STATE
 from symmsj.symbolic.algebra.fraction_solver import FractionSolver
 
 
-class Family(Formulas):
+class NoChainError(InvalidInputError, AttributeError):
+    """A family was asked for what only a chain has. To `hasattr`, the family lacks it."""
+
+
+class Family(Derivation):
     """Formulas for any number of servers. Once it is a number, `doit()` writes the sums out."""
 
     _solution: FamilySolution
+    _asked = "family", 1
 
     def __init__(self, solution: FamilySolution) -> None:
         self._solution, solution.solver_for = solution, FractionSolver
@@ -27,12 +37,24 @@ class Family(Formulas):
         dependents = self._solution.parameters.dependents
         return tuple(symbol for symbol in super().symbols if symbol.name not in dependents)
 
+    @property
+    def process(self) -> NoReturn:  # type: ignore[override]
+        raise NoChainError(
+            "a family has no chain and no states; derive with numbers for the servers and the needs"
+        )
+
+    def _quantity(self, name: str) -> Any:
+        return self.process if name in PER_STATE else super()._quantity(name)
+
     def __reduce__(self) -> tuple[object, ...]:
         return Family, (self._solution,)
 
     def __repr__(self) -> str:
         names = ", ".join(symbol.name for symbol in self.symbols) or "no parameter"
         return f"<Formulas for {self._solution.scope}, in {names}>"
+
+    def _repr_latex_(self) -> str:
+        return notebook.result_math(self._solution)
 
 
 def one_and_k() -> Family:

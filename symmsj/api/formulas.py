@@ -1,35 +1,35 @@
 """What a derivation and a family share: their quantities, and the ways to use them."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, overload
 
 import sympy
 
+from symmsj.chains.process import ByState, ServiceProcess
 from symmsj.errors import Note
 from symmsj.export.code.program import source
 from symmsj.export.json_result import result_json
-from symmsj.export.latex import notebook
 from symmsj.export.latex.document import document as latex_document
 from symmsj.export.latex.fragment import fragment
 from symmsj.export.presentation import present
 from symmsj.export.text import conditions_text, result_text
 from symmsj.expressions.conversion import Value, substitute
 from symmsj.model.parameters import ARRIVAL_RATE
+from symmsj.results.attributes import PerState, Quantities
 from symmsj.results.passages import Definitions
-from symmsj.results.quantities import QUANTITIES, RESULTS, SINGLE
+from symmsj.results.quantities import PER_STATE, RESULTS
 from symmsj.results.solution import Solution
 
+Values: TypeAlias = Mapping[Any, Value] | None
 
-class Formulas:
+
+class Formulas(Quantities[sympy.Expr, sympy.Expr]):
     """Exact formulas for one model. Each is computed when it is first asked for."""
 
+    process: ServiceProcess
+    """The chain that the formulas solve."""
     _solution: Solution
-
-    if TYPE_CHECKING:
-        # The quantities are added from their table.
-        def __getattr__(self, name: str) -> Any: ...
 
     @property
     def form(self) -> str:
@@ -51,6 +51,10 @@ class Formulas:
         """The names that the formulas are written over, in order, as (symbol, formula)."""
         return list(self._solution.definitions)
 
+    @overload
+    def expression(self, quantity: PerState) -> ByState[sympy.Expr]: ...
+    @overload
+    def expression(self, quantity: str) -> sympy.Expr: ...
     def expression(self, quantity: str) -> Any:
         """A quantity in the free parameters alone, which is safe for diff, subs and limit.
 
@@ -61,9 +65,13 @@ class Formulas:
         }
         return self._shaped(quantity, [substitute(f, names) for f in self._whole(quantity)])
 
+    @overload
     def evaluate(
-        self, quantity: str, values: Mapping[Any, Value] | None = None, /, **named: Value
-    ) -> Any:
+        self, quantity: PerState, values: Values = None, /, **named: Value
+    ) -> ByState[sympy.Expr]: ...
+    @overload
+    def evaluate(self, quantity: str, values: Values = None, /, **named: Value) -> sympy.Expr: ...
+    def evaluate(self, quantity: str, values: Values = None, /, **named: Value) -> Any:
         """A quantity as an exact number, or one for each state. One probability may be omitted."""
         return self._shaped(quantity, self._solution.exact(quantity, {**(values or {}), **named}))
 
@@ -113,34 +121,14 @@ class Formulas:
     @property
     def _readable(self) -> Solution:
         """The form for what people read."""
-        return self._solution
+        raise NotImplementedError
 
     def _whole(self, quantity: str) -> list[sympy.Expr]:
         """The formulas with no name in them but the parameters."""
-        return self._solution.formulas(quantity)
+        raise NotImplementedError
+
+    def _quantity(self, name: str) -> Any:
+        return self._shaped(name, self._solution.formulas(name))
 
     def _shaped(self, quantity: str, values: list[sympy.Expr]) -> Any:
-        return values[0]
-
-    def _repr_latex_(self) -> str:
-        return notebook.result_math(self._readable)
-
-
-def add_quantities(holder: type[Formulas], names: Iterable[str]) -> None:
-    """Make each an attribute that is computed when it is first read."""
-    for name in names:
-        attribute = cached_property(partial(_formula, name))
-        attribute.__set_name__(holder, name)
-        attribute.__doc__ = (
-            f"{QUANTITIES[name].meaning} {QUANTITIES[name].caveat}\n\n"
-            "It holds only on `constraints`, and may be written over `definitions`. So do not give "
-            f"it to sympy's diff, subs or limit; give them `expression({name!r})`."
-        )
-        setattr(holder, name, attribute)
-
-
-def _formula(quantity: str, holder: Formulas) -> Any:
-    return holder._shaped(quantity, holder._solution.formulas(quantity))
-
-
-add_quantities(Formulas, SINGLE)
+        return ByState(self.process, values) if quantity in PER_STATE else values[0]

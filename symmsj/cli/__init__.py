@@ -10,9 +10,7 @@ from collections.abc import Sequence
 import click
 
 from symmsj import __version__
-from symmsj.cli import fit_command as logs
-from symmsj.cli import formula_commands as formulas
-from symmsj.cli import number_commands as numbers
+from symmsj.cli import fit_command as logs, formula_commands as formulas, number_commands as numbers
 from symmsj.cli.options import note
 from symmsj.errors import Note, SymmsjError, SymmsjWarning, check_choice
 

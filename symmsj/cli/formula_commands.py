@@ -139,7 +139,7 @@ def derive(
         raise click.UsageError("--sensitivity prints text or a LaTeX fragment.")
 
     def write(derivation: "sm.Derivation") -> str:
-        if sensitivity and not isinstance(derivation, sm.Derivation):
+        if sensitivity and derivation.form == "family":
             raise click.UsageError("--sensitivity needs numbers for the servers and the needs.")
         if sensitivity:
             slopes = (
@@ -172,7 +172,7 @@ def derive(
 def _is_a_wall(derivation: "sm.Derivation", text: str) -> bool:
     from symmsj.api.derivation import LONGEST_INTEGER
 
-    if not isinstance(derivation, sm.Derivation) or derivation.form == "decimal":
+    if derivation.form in ("family", "decimal"):
         return False
     is_steps = derivation.form == "steps" and len(derivation.process.parameters.free) == 1
     return is_steps or bool(re.search(rf"(?<![.0-9])[0-9]{{{LONGEST_INTEGER + 1}}}", text))

@@ -3,7 +3,7 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import overload
 
 from symmsj import limits
 from symmsj.chains.build import Model
@@ -13,12 +13,17 @@ from symmsj.files.fences import unfenced
 from symmsj.files.reading import FilePath, check_path, read_text
 from symmsj.files.toml_text import parse_toml
 from symmsj.files.workload_file import KEYS, to_model
+from symmsj.model.workload import Workload
 
 # A row of a table may open with a bracket too, in the name of a class.
 _TOML_LINE = re.compile(r"(?mi)^[ \t]*(\[[^\n,;|\t#]*\s*(#.*)?$|servers\s*=)")
 
 
-def load(path: FilePath, servers: int | None = None, *, durations: str | None = None) -> Any:
+@overload
+def load(path: FilePath, servers: int, *, durations: str | None = None) -> Workload: ...
+@overload
+def load(path: FilePath, servers: int | None = None, *, durations: str | None = None) -> Model: ...
+def load(path: FilePath, servers: int | None = None, *, durations: str | None = None) -> Model:
     """The Workload or ServiceProcess in a TOML file, a class table, or a stored JSON result.
 
     A table needs `servers`; in other files it replaces the stated number. `durations` is "rate" or

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol, overload
 
 import numpy as np
 import sympy
@@ -15,20 +15,30 @@ from symmsj.chains.build import Model, check_model, own_rate, to_process
 from symmsj.chains.explore import SIMULATE
 from symmsj.chains.graph import Graph, sparse_matrix
 from symmsj.chains.process import ByState, ServiceProcess
-from symmsj.expressions.conversion import to_float
+from symmsj.expressions.conversion import Value, to_float
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.numeric.linear_systems import JumpChain
+from symmsj.results.attributes import Quantities
 from symmsj.results.derived_quantities import statement
-from symmsj.results.quantities import DERIVED, QUANTITIES, Quantity
+from symmsj.results.quantities import QUANTITIES
 from symmsj.results.statement import Convert, Statement, to_arrival_rates
 
 
+class OfArrivalRate(Protocol):
+    """A function of one arrival rate or an array of them; by default, of the classes' own."""
+
+    @overload
+    def __call__(self, arrival_rate: Value | None = None) -> float: ...
+    @overload
+    def __call__(self, arrival_rate: Sequence[Value] | np.ndarray) -> np.ndarray: ...
+
+
 @dataclass(frozen=True)
-class NumericSolution:
+class NumericSolution(Quantities[float, OfArrivalRate]):
     """The quantities of a derivation, as floats."""
 
-    threshold: float
-    delta_departure: float
+    threshold: float = field()
+    delta_departure: float = field()
     states: tuple[str, ...] = field(repr=False)
     stationary: ByState[float] = field(repr=False)
     departure: ByState[float] = field(repr=False)
@@ -38,30 +48,13 @@ class NumericSolution:
     residual: float
     """The largest imbalance left in the equations, relative to the size of the solution."""
 
-    if TYPE_CHECKING:
-        # The derived quantities are added from their table.
-        def __getattr__(self, name: str) -> Any: ...
-
     @cached_property
     def _derived(self) -> "DerivedFloats":
         return DerivedFloats(self.stationary._process)
 
-    def _value(self, quantity: str, arrival_rate: Any = None) -> Any:
-        return self._derived.value(quantity, partial(getattr, self), arrival_rate)
-
-
-def _member(row: Quantity) -> Any:
-    """A derived quantity: a number, or a function of the arrival rate that broadcasts."""
-
-    def value(self: NumericSolution, arrival_rate: Any = None) -> Any:
-        return self._value(row.name, arrival_rate)
-
-    value.__doc__ = f"{row.meaning} {row.caveat}".strip()
-    return value if row.needs_arrival_rate else property(value)
-
-
-for _name in DERIVED:
-    setattr(NumericSolution, _name, _member(QUANTITIES[_name]))
+    def _quantity(self, name: str) -> Any:
+        value = partial(self._derived.value, name, partial(getattr, self))
+        return value if QUANTITIES[name].needs_arrival_rate else value()
 
 
 class DerivedFloats:

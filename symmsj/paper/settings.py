@@ -14,7 +14,8 @@ import sympy
 from sympy.polys.matrices import DomainMatrix
 
 from symmsj.analysis.open_queue import OpenQueue
-from symmsj.api.derivation import Derivation, derive
+from symmsj.api.derivation import Derivation
+from symmsj.api.derive import derive
 from symmsj.chains.build import saturated_system
 from symmsj.chains.process import ServiceProcess
 from symmsj.expressions.conversion import substitute, to_expression

@@ -8,8 +8,7 @@ from fractions import Fraction
 import pytest
 
 import symmsj as sm
-from symmsj.symbolic.algebra import rational_function as rational
-from symmsj.symbolic.algebra import speller as spelling
+from symmsj.symbolic.algebra import rational_function as rational, speller as spelling
 from tests.support import K2, solve_by_sympy, value_at, workload
 
 pytestmark = pytest.mark.filterwarnings("ignore::symmsj.SymmsjWarning")

@@ -14,8 +14,7 @@ from symmsj import limits
 from symmsj.errors import InvalidInputError, counted
 from symmsj.expressions.conversion import to_list, to_whole_number
 from symmsj.files.reading import FilePath, Lines, key_of, line_too_long, numbered_pieces
-from symmsj.logs.readers import grouping
-from symmsj.logs.readers import sacct_layouts as layouts
+from symmsj.logs.readers import grouping, sacct_layouts as layouts
 from symmsj.logs.readers.dates import Dates
 from symmsj.logs.readers.job_tally import MALFORMED, NO_GPU, Sums, Tally
 from symmsj.logs.readers.sacct import CUT_ID, CUT_NEED, read_sacct
