@@ -5,7 +5,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from symmsj.model.displayable import Displayable
-from symmsj.moved import MovedModules
+from symmsj.pickling import PicklingFinder
 
 __version__ = "0.1.0"
 
@@ -20,6 +20,7 @@ _MODULES = {
     "api.derivation": "Derivation",
     "api.derive": "derive",
     "api.family": "Family equal_rates one_and_k two_classes",
+    "api.lambdified": "Lambdified",
     "api.sensitivity": "Sensitivity",
     "chains.build": "Model saturated_system",
     "chains.process": "ByState ServiceProcess Transition",
@@ -39,6 +40,7 @@ _MODULES = {
     "numeric.saturated": "NumericSolution",
     "paper.report": "Finding Report",
     "paper.verification": "verify",
+    "pickling": "restore",
     "simulation.runs": "SaturatedSimulation Simulation simulate simulate_saturated",
     "simulation.statistics": "Estimate",
 }
@@ -63,6 +65,7 @@ if TYPE_CHECKING:
         one_and_k as one_and_k,
         two_classes as two_classes,
     )
+    from symmsj.api.lambdified import Lambdified as Lambdified
     from symmsj.api.sensitivity import Sensitivity as Sensitivity
     from symmsj.chains.build import Model as Model, saturated_system as saturated_system
     from symmsj.chains.process import (
@@ -102,6 +105,7 @@ if TYPE_CHECKING:
     from symmsj.numeric.saturated import NumericSolution as NumericSolution
     from symmsj.paper.report import Finding as Finding, Report as Report
     from symmsj.paper.verification import verify as verify
+    from symmsj.pickling import restore as restore
     from symmsj.simulation.runs import (
         SaturatedSimulation as SaturatedSimulation,
         Simulation as Simulation,
@@ -129,4 +133,4 @@ def _typeset(model: Any) -> str:
 
 
 Displayable.typeset = _typeset
-sys.meta_path.insert(0, MovedModules())
+sys.meta_path.insert(0, PicklingFinder(_MODULES))

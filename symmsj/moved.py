@@ -1,10 +1,5 @@
 """Where the modules of earlier releases went. A pickle names them, so they stay importable."""
 
-import importlib
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
-from types import ModuleType
-
 _MOVED = {
     # The first release
     "checking": "analysis.check",
@@ -18,7 +13,7 @@ _MOVED = {
     "numeric.simulation.statistics": "simulation.statistics",
     "symbolic.functions": "symbolic.values.numeric_function",
     "symbolic.problem": "symbolic.algebra.problem",
-    "symbolic_k": "api.first_release",
+    "symbolic_k": "api.earlier_releases",
     # The second
     "analysis.checking": "analysis.check",
     "analysis.replaying": "logs.replay",
@@ -27,27 +22,18 @@ _MOVED = {
     "derivation": "api.derivation",
     "derived": "results",
     "derived.statement": "results.statement",
-    "families.solution": "families.family_solution",
     "family": "api.family",
     "files.logs": "logs",
     "files.logs.result": "logs.trace_fit",
     "files.logs.waits": "logs.waits",
+    "model.expressions": "expressions.conversion",
     "model.operators": "expressions.operators",
     "numeric.open_queue": "analysis.open_queue",
     "passages": "results.passages",
-    "symbolic.by_parts": "results.broadcasting",
+    "symbolic.by_parts": "api.earlier_releases",
+    "symbolic.forms.worked": "symbolic.forms.worked.worked_solution",
     "symbolic.over_arrays": "symbolic.values.numeric_function",
     "symbolic.plan": "symbolic.algebra.plan",
     "symbolic.planned_chain": "symbolic.algebra.problem",
 }
-
-
-class MovedModules(MetaPathFinder, Loader):
-    def find_spec(self, fullname: str, path: object, target: object = None) -> ModuleSpec | None:
-        package, _, name = fullname.partition(".")
-        is_ours = package == "symmsj" and name in _MOVED
-        return ModuleSpec(fullname, self, is_package=True) if is_ours else None
-
-    def exec_module(self, module: ModuleType) -> None:
-        present = importlib.import_module("symmsj." + _MOVED[module.__name__.partition(".")[2]])
-        vars(module).update({k: v for k, v in vars(present).items() if not k.startswith("__")})
+MOVED = {f"symmsj.{old}": f"symmsj.{new}" for old, new in _MOVED.items()}

@@ -114,6 +114,7 @@ class OpenQueue:
     def __init__(self, model: Model, system: str = "open") -> None:
         check_choice("system", system, ("open", "at-least-k"))
         model = without_symbols(model)
+        self._made_from = model, system
         if isinstance(model, Workload) and system == "open":
             self._levels, self._shares = workload_levels(model), class_shares(model)
         else:
@@ -123,11 +124,9 @@ class OpenQueue:
         """λ* and Δ, as from `solve_numeric`."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_shares" not in state:
-            # The first release's levels know no classes, so they are built again from the model.
-            process, is_mmsr = state["saturated"].stationary._process, len(state["_levels"]) == 2
-            state = vars(OpenQueue(process if is_mmsr else process.workload))
-        vars(self).update(state)
+        # Earlier releases stored the levels, of which only an MMSR queue has two.
+        process, is_mmsr = state["saturated"].stationary._process, len(state["_levels"]) == 2
+        vars(self).update(vars(OpenQueue(process if is_mmsr else process.workload)))
 
     def at(self, arrival_rate: Value | None = None, *, load: Value | None = None) -> Performance:
         """The queue at an arrival rate, or at a load λ/λ*, or else at its classes' own rates."""

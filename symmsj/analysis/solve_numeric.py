@@ -46,6 +46,10 @@ class FamilyFloats(NumericSolution):
             _refusal=refusal,
         )
 
+    @property
+    def _made_from(self) -> tuple[Model, str]:
+        return self._derived._model, self._refusal
+
     def _quantity(self, name: str) -> Any:
         if name in DERIVED:
             return super()._quantity(name)

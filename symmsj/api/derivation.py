@@ -26,7 +26,7 @@ from symmsj.results.direction import Direction
 from symmsj.results.passages import written_out
 from symmsj.results.quantities import SINGLE, quantity_named
 from symmsj.results.solution import Solution
-from symmsj.symbolic.algebra.problem import Problem, Request
+from symmsj.symbolic.algebra.problem import Problem
 from symmsj.symbolic.forms.chain_solution import ChainSolution
 from symmsj.symbolic.forms.choice import FORMS
 
@@ -55,6 +55,7 @@ class Derivation(Formulas):
         self.process, self._problem, self._accuracy = process, Problem(process), (tolerance, ranges)
         # Whoever raises the effort wants the fraction, to read as well.
         self._asked = form or ("fraction" if effort > 1 else None), effort
+        self._made_from: tuple[Any, ...] = (process, *self._asked, *self._accuracy)
         if form == "decimal":
             self._solution = self._decimal()
             return
@@ -115,9 +116,8 @@ class Derivation(Formulas):
             raise InvalidInputError(
                 f"{quantity} is not a rational function; use sympy's diff on its expression"
             )
-        return Sensitivity(
-            self, Request(quantity, Direction.of(self.process.parameters, parameter, against))
-        )
+        direction = Direction.of(self._solution.parameters, parameter, against)
+        return Sensitivity(self, quantity, direction.parameter, direction.speeds)
 
     @cached_property
     def _readable(self) -> Solution:
@@ -153,10 +153,6 @@ class Derivation(Formulas):
                 f"{without_remedy(refusal)}, so there is no one expression; fix some "
                 "parameters, or use sensitivity for derivatives and evaluate for values"
             ) from None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # FLINT's objects do not pickle, so formulas are computed again when asked for.
-        return Derivation, (self.process, *self._asked, *self._accuracy)
 
     def __repr__(self) -> str:
         names = ", ".join(self.process.parameters.symbols) or "no parameter"

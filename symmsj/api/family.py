@@ -8,6 +8,7 @@ from symmsj.api.derivation import Derivation
 from symmsj.errors import InvalidInputError
 from symmsj.export.latex import notebook
 from symmsj.expressions.conversion import Value
+from symmsj.families.catalogue import FAMILIES
 from symmsj.families.equal_rates import EqualRates
 from symmsj.families.family_solution import FamilySolution
 from symmsj.families.one_and_k import OneAndK
@@ -16,6 +17,9 @@ from symmsj.model.job_class import JobClass
 from symmsj.model.workload import Workload
 from symmsj.results.quantities import PER_STATE
 from symmsj.symbolic.algebra.fraction_solver import FractionSolver
+
+# Families import no solver, so they are given one here.
+FamilySolution.solver_for = FractionSolver
 
 
 class NoChainError(InvalidInputError, AttributeError):
@@ -29,7 +33,7 @@ class Family(Derivation):
     _asked = "family", 1
 
     def __init__(self, solution: FamilySolution) -> None:
-        self._solution, solution.solver_for = solution, FractionSolver
+        self._solution, self._made_from = solution, (solution.name, solution.model)
 
     @property
     def symbols(self) -> tuple[sympy.Symbol, ...]:
@@ -46,8 +50,9 @@ class Family(Derivation):
     def _quantity(self, name: str) -> Any:
         return self.process if name in PER_STATE else super()._quantity(name)
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return Family, (self._solution,)
+    @staticmethod
+    def _remade(name: str, workload: Workload) -> "Family":
+        return Family(next(family for family in FAMILIES if family.name == name)(workload))
 
     def __repr__(self) -> str:
         names = ", ".join(symbol.name for symbol in self.symbols) or "no parameter"

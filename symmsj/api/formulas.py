@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, overload
 
 import sympy
 
+from symmsj.api.lambdified import Lambdified
 from symmsj.chains.process import ByState, ServiceProcess
 from symmsj.errors import Note
 from symmsj.export.code.program import source
@@ -75,9 +76,9 @@ class Formulas(Quantities[sympy.Expr, sympy.Expr]):
         """A quantity as an exact number, or one for each state. One probability may be omitted."""
         return self._shaped(quantity, self._solution.exact(quantity, {**(values or {}), **named}))
 
-    def lambdify(self, quantity: str, modules: str = "numpy") -> Callable[..., Any]:
+    def lambdify(self, quantity: str, modules: str = "numpy") -> Lambdified:
         """A function of keyword arguments that broadcasts, in "numpy" or "mpmath" numbers."""
-        return self._solution.function(quantity, modules)
+        return Lambdified(self, quantity, modules)
 
     def text(self, *quantities: str, document: bool = False) -> str:
         """The results, or only those named, to read. `document` adds the equations behind them."""
@@ -126,6 +127,9 @@ class Formulas(Quantities[sympy.Expr, sympy.Expr]):
     def _whole(self, quantity: str) -> list[sympy.Expr]:
         """The formulas with no name in them but the parameters."""
         raise NotImplementedError
+
+    def _function(self, quantity: str, modules: str) -> Callable[..., Any]:
+        return self._solution.function(quantity, modules)
 
     def _quantity(self, name: str) -> Any:
         return self._shaped(name, self._solution.formulas(name))

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy
 
+from symmsj.api.lambdified import Lambdified
 from symmsj.chains.build import own_rate
 from symmsj.export.latex import notebook
 from symmsj.export.latex.fragment import fragment
@@ -24,8 +25,16 @@ from symmsj.symbolic.values.point_solver import PointSolver
 class Sensitivity:
     """An exact partial derivative, made by `Derivation.sensitivity`, in that derivation's form."""
 
-    def __init__(self, derivation: Any, request: Request) -> None:
-        self._derivation, self._request = derivation, request
+    def __init__(
+        self, derivation: Any, quantity: str, parameter: sympy.Symbol, speeds: dict[Any, sympy.Expr]
+    ) -> None:
+        self._derivation = derivation
+        self._request = Request(quantity, Direction(parameter, speeds))
+
+    @property
+    def _made_from(self) -> tuple[Any, ...]:
+        direction = self._direction
+        return self._derivation, self._request.quantity, direction.parameter, direction.speeds
 
     @cached_property
     def _derived(self) -> tuple[Definitions, sympy.Expr]:
@@ -56,7 +65,10 @@ class Sensitivity:
         point = {**(values or {}), **named}
         return PointSolver(self._derivation._problem, self._request, point).fractions()[0]
 
-    def lambdify(self, modules: str = "numpy") -> Callable[..., Any]:
+    def lambdify(self, modules: str = "numpy") -> Lambdified:
+        return Lambdified(self, modules)
+
+    def _function(self, modules: str) -> Callable[..., Any]:
         return NumericFunction(self._derivation._problem, self._request, modules)
 
     def text(self) -> str:

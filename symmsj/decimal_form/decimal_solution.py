@@ -69,9 +69,6 @@ class DecimalSolution(Solution):
         source = self._found.source
         self.states = source.states if source and source.form == "worked" else ()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model, self.tolerance, self._asked)
-
     @property
     def caveat(self) -> Words:
         slots, ranges = {}, []

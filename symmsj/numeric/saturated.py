@@ -53,8 +53,11 @@ class NumericSolution(Quantities[float, OfArrivalRate]):
         return DerivedFloats(self.stationary._process)
 
     def _quantity(self, name: str) -> Any:
-        value = partial(self._derived.value, name, partial(getattr, self))
+        value = partial(self._value, name)
         return value if QUANTITIES[name].needs_arrival_rate else value()
+
+    def _value(self, quantity: str, arrival_rate: Any = None) -> Any:
+        return self._derived.value(quantity, partial(getattr, self), arrival_rate)
 
 
 class DerivedFloats:

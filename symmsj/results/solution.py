@@ -53,7 +53,7 @@ class Solution:
     longest_sum: sympy.Expr = sympy.S.Zero
     offered: Sequence[str] = tuple(QUANTITIES)
     solver_for: Callable[[Model], Solver]
-    """What solves the small chains behind the derived quantities. Whoever holds it sets this."""
+    """What solves the small chains behind the derived quantities."""
     is_quick = True
     """Whether a notebook can find out how long the formulas are, and keep nobody waiting."""
     remark = ""

@@ -29,7 +29,7 @@ class ChainSolution(Solution):
         self.states = self.process.states
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # FLINT's objects do not pickle, so formulas are computed again when asked for.
+        # The functions in earlier releases' pickles hold one of these, and may be pickled again.
         return type(self), (self.problem, self.effort)
 
     def _exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:

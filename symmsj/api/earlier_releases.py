@@ -1,0 +1,21 @@
+"""What the pickles of earlier releases name, and today's code has no other use for."""
+
+from typing import Any
+
+from symmsj.api.family import Family, one_and_k
+from symmsj.results.broadcasting import pointwise as pointwise, rounded as rounded
+
+
+class OneAndK(Family):
+    def __new__(cls) -> Any:
+        return one_and_k()
+
+
+def _in_floats(quantity: str, /, **values: Any) -> Any:
+    return one_and_k().lambdify(quantity)(**values)
+
+
+def by_parts(
+    quantity: str, stated: Any, model: Any, solved: Any, exact: Any, /, **values: Any
+) -> Any:
+    return exact.func.__self__.function(quantity, "numpy")(**values)
