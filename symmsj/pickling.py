@@ -20,7 +20,7 @@ _INNER = {
     "analysis.solve_numeric": "FamilyFloats",
     "api.family": "NoChainError",
     "errors": "MissingExtraError Note UnknownNameError",
-    "expressions.operators": "ErlangC Exceeds Larger Mean OverStates Quotient",
+    "expressions.operators": "ErlangC Exceeds Larger Mean OverStates Quotient Smaller",
     "families.equal_rates": "Renewal",
     "families.sums": "Product Sum",
     "logs.waits": "Figure",

@@ -38,7 +38,7 @@ def result_json(solution: Solution, only: Iterable[str] = (), document: bool = F
     printer = PlainPrinter(ordering, {ARRIVAL_RATE.name: "arrival_rate"}, power="**")
 
     def show(formula: sympy.Expr) -> str:
-        if formula.has(sympy.Function, sympy.Sum, sympy.Max):
+        if formula.has(sympy.Function, sympy.Sum, sympy.Max, sympy.Min):
             return str(formula.xreplace({ARRIVAL_RATE: sympy.Symbol("arrival_rate")}))
         return printer(formula)
 

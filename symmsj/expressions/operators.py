@@ -34,10 +34,23 @@ class Quotient(sympy.Function):
         return sympy.floor(top / bottom) if (top / bottom).is_Rational else None
 
 
-class Larger(sympy.Function):
+class Extreme(sympy.Function):
+    """The greatest or the least of some values. sympy's own would try to compare symbols."""
+
+    pick: Callable[..., Any]
+
     @classmethod
-    def eval(cls, left: sympy.Expr, right: sympy.Expr) -> sympy.Expr | None:
-        return max(left, right) if left.is_Rational and right.is_Rational else None
+    def eval(cls, *values: sympy.Expr) -> sympy.Expr | None:
+        is_known = len(values) == 1 or all(value.is_Rational for value in values)
+        return cls.pick(values) if is_known else None
+
+
+class Larger(Extreme):
+    pick = max
+
+
+class Smaller(Extreme):
+    pick = min
 
 
 class Exceeds(sympy.Function):
@@ -65,7 +78,8 @@ def _erlang_c(servers: sympy.Expr, load: sympy.Expr) -> sympy.Expr:
 _STANDARD: dict[type, Callable[..., Any]] = {
     ErlangC: _erlang_c,
     Quotient: lambda top, bottom: sympy.floor(top / bottom),
-    Larger: lambda left, right: sympy.Max(left, right, evaluate=False),
+    Larger: lambda *values: sympy.Max(*values, evaluate=False),
+    Smaller: lambda *values: sympy.Min(*values, evaluate=False),
     Exceeds: lambda left, right: sympy.Piecewise((1, left > right), (0, True)),
 }
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import sympy
 
-from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Mean, OverStates, Quotient
+from symmsj.expressions.operators import ErlangC, Exceeds, Extreme, Mean, OverStates, Quotient
 from symmsj.expressions.ordering import Ordering, Power, Term
 
-_OPERATORS = {ErlangC: "C({}, {})", Exceeds: "[{} > {}]", Larger: "max({}, {})", Mean: "E[{}]"}
+_OPERATORS = {ErlangC: "C({}, {})", Exceeds: "[{} > {}]", Mean: "E[{}]"}
 
 
 def as_decimal(number: sympy.Rational, digits: int) -> tuple[str, bool]:
@@ -109,6 +109,8 @@ class PlainPrinter:
         if isinstance(call, Quotient):
             top, bottom = (index(a) if a.is_Atom else f"({index(a)})" for a in call.args)
             return f"floor({top}/{bottom})"
+        if isinstance(call, Extreme):
+            return f"{call.pick.__name__}({', '.join(map(index, call.args))})"
         template = _OPERATORS.get(call.func, call.func.__name__ + "({})")
         return template.format(*map(index, call.args))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,7 +11,7 @@ import sympy
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import InvalidInputError, shown
 from symmsj.expressions.evaluator import Evaluator, Number
-from symmsj.expressions.operators import ErlangC, Exceeds, Larger
+from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Smaller
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results.passages import THRESHOLD, Definitions, Notation, Passage, symbol_of
 from symmsj.results.quantities import QUANTITIES, SOLVED
@@ -114,5 +114,6 @@ def _erlang_c(servers: Any, load: Any) -> Any:
 _IN_FLOATS: dict[type, Callable[..., Any]] = {
     ErlangC: _erlang_c,
     Exceeds: lambda left, right: (left > right) * 1.0,
-    Larger: np.maximum,
+    Larger: lambda *values: reduce(np.maximum, values),
+    Smaller: lambda *values: reduce(np.minimum, values),
 }

@@ -18,6 +18,7 @@ _CALLS = {
     "Exceeds": "Boole[{} > {}]",
     "Larger": "Max[{}, {}]",
     "Quotient": "Floor[({})/({})]",
+    "Smaller": "Min[{}, {}]",
 }
 _ERLANG_C = """erlangC[c_, rho_] := 0 /; rho == 0;
 erlangC[c_, rho_] := 1/(rho + (1 - rho)*c*rho*Exp[c*rho]*ExpIntegralE[-c, c*rho]);"""

@@ -30,6 +30,7 @@ _CALLS = {
     "Exceeds": "({} > {})",
     "Larger": "max({}, {})",
     "Quotient": "floor(({})./({}))",
+    "Smaller": "min({}, {})",
 }
 _ERLANG_C = [
     "offered = c.*rho;",

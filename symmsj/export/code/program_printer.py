@@ -1,5 +1,6 @@
 """What our programs add to one of sympy's code printers."""
 
+from functools import reduce
 from typing import ClassVar
 
 import sympy
@@ -32,9 +33,11 @@ class ProgramPrinter(CodePrinter):
     def _print_Function(self, call: sympy.Function) -> str:
         if isinstance(call, AppliedUndef):
             return self.element.format(self._names[call.name], self(call.args[0]))
-        if call.func.__name__ in self.calls:
-            return self.calls[call.func.__name__].format(*map(self, call.args))
-        return super()._print_Function(call)
+        template, arguments = self.calls.get(call.func.__name__), [*map(self, call.args)]
+        if template is None:
+            return super()._print_Function(call)
+        # MATLAB's max and min take two values at a time.
+        return reduce(template.format, arguments) if arguments[1:] else template.format(*arguments)
 
     def __call__(self, expression: sympy.Expr) -> str:
         return self._print(expression)

@@ -40,6 +40,7 @@ _CALLS = {
     "Exceeds": "int({} > {})",
     "Larger": "max({}, {})",
     "Quotient": "(({}) // ({}))",
+    "Smaller": "min({}, {})",
     "exp": "math.exp({})",
     "log": "math.log({})",
 }

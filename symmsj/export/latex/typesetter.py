@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy
 
 from symmsj.export.latex.boxes import SCRIPT, Box, joined, mathematics, name_box
-from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Mean, Quotient
+from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Mean, Quotient, Smaller
 from symmsj.expressions.ordering import Ordering, Power, Term, is_summation
 from symmsj.expressions.plain_printer import as_decimal, rounded_text
 from symmsj.results.passages import Equation
@@ -25,7 +25,7 @@ _LINES_PER_DISPLAY = 300
 # Parentheses around something of height 0, 1 and 2.
 _PARENTHESES = [("(", ")", 3.9), (r"\bigl(", r"\bigr)", 4.6), (r"\biggl(", r"\biggr)", 7.4)]
 
-_FUNCTIONS = {ErlangC: Box("C", 8), Larger: Box(r"\max", 21)}
+_FUNCTIONS = {ErlangC: Box("C", 8), Larger: Box(r"\max", 21), Smaller: Box(r"\min", 19)}
 
 
 class Chunk(NamedTuple):
