@@ -23,7 +23,7 @@ from symmsj.chains.graph import Graph
 from symmsj.decimal_form.decimal_solution import DecimalSolution
 from symmsj.decimal_form.search import FITTED
 from symmsj.errors import FormulaTooLargeError, InvalidInputError, LimitError, counted, shown
-from symmsj.expressions.conversion import to_whole_number
+from symmsj.expressions.conversion import substitute, to_flint, to_whole_number
 from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import ARRIVAL_RATE, Point
 from symmsj.numeric.saturated import solve_numeric
@@ -93,12 +93,12 @@ def check(derivation: Derivation, points: int = 3, seed: int = 0) -> CheckResult
     >>> check(derive(Workload(2, [JobClass(1, 1, "Erlang(2, mu)")]))).passed
     True
     """
-    if isinstance(derivation, Family):
-        raise InvalidInputError("a family has no chain; give numbers for the servers and the needs")
     if not isinstance(derivation, Derivation):
         raise InvalidInputError(f"{shown(derivation)} is not a derivation; pass derive(model)")
     seed = to_whole_number(seed, "the seed", 0)
     points = to_whole_number(points, "points") if derivation.symbols else 1
+    if isinstance(derivation, Family):
+        return _check_family(derivation, points, seed)
     result = CheckResult(points, 0, (), 0.0, 0.0, "")
     if derivation.form != "decimal":
         result = _check(derivation, points, seed)
@@ -150,7 +150,7 @@ def _check(derivation: Derivation, count: int, seed: int) -> CheckResult:
             point[ARRIVAL_RATE.name] = sympy.Rational(
                 f"{floats.threshold * generator.uniform(0.1, 0.9):.2e}"
             )
-            evaluate = Evaluator({name: fmpq(v.p, v.q) for name, v in point.items()}, fmpq)
+            evaluate = Evaluator({name: to_flint(v) for name, v in point.items()}, fmpq)
             for name, formula in derivation.definitions:
                 evaluate.values[name.name] = evaluate(formula)
             unwritten = {q: derivation.evaluate(q, point) for q in PER_STATE if q not in formulas}
@@ -174,6 +174,42 @@ def _check(derivation: Derivation, count: int, seed: int) -> CheckResult:
             advance(1)
     method = "mpmath's linear solver" if solves else "the mpmath functions of lambdify"
     return CheckResult(count, len(outcomes), tuple(failed), float_error, mpmath_error, method)
+
+
+def _check_family(family: Family, count: int, seed: int) -> CheckResult:
+    """Its sums written out, and its three kinds of values, against the chain at small sizes."""
+    generator, model = random.Random(seed), family._solution.model
+    names = [name for name in SOLVED if name in family._solution.offered]
+    failed, float_error, mpmath_error = [], 0.0, 0.0
+    for _ in range(count):
+        point = _small_sizes(family, generator)
+        point |= model.subs(point).parameters.sample(generator)
+        chain, where = derive(model.subs(point)), f"{model.subs(point).servers} servers"
+        for name in names:
+            true = getattr(chain, name)
+            if substitute(getattr(family, name), point).doit() != true:
+                failed.append(f"the formula for {name} on {where}")
+            if family.evaluate(name, point) != true:
+                failed.append(f"the value of {name} on {where}")
+            with mpmath.workdps(_DIGITS):
+                floats, precise = (
+                    _worst_error({name: [to_flint(true)]}, {name: [function(**point)]}, floor=0)
+                    for function in (family.lambdify(name), family.lambdify(name, "mpmath"))
+                )
+            float_error, mpmath_error = max(float_error, floats), max(mpmath_error, precise)
+    method = "the mpmath functions of lambdify"
+    return CheckResult(count, 2 * len(names), tuple(failed), float_error, mpmath_error, method)
+
+
+def _small_sizes(family: Family, generator: random.Random) -> Point:
+    """Servers and needs that fit. Later attempts range wider, for a fixed need that is large."""
+    counts = sorted(symbol.name for symbol in family._solution.counts)
+    for most in range(8, 2_000):
+        sizes = {name: sympy.Integer(generator.randint(1, most)) for name in counts}
+        with suppress(InvalidInputError):
+            family._solution.model.subs(sizes)
+            return sizes
+    raise InvalidInputError(f"found no small {', '.join(counts)} that fit; give numbers for them")
 
 
 def _listed(quantity: str, value: Any) -> list[Any]:

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 import sympy
 
 from symmsj.api.derivation import Derivation
+from symmsj.api.sensitivity import Sensitivity
 from symmsj.errors import InvalidInputError
 from symmsj.export.latex import notebook
 from symmsj.expressions.conversion import Value
@@ -46,6 +47,16 @@ class Family(Derivation):
         raise NoChainError(
             "a family has no chain and no states; derive with numbers for the servers and the needs"
         )
+
+    def sensitivity(self, quantity: str, parameter: object, against: object = None) -> Sensitivity:
+        """A partial derivative by a rate or a probability, for any number of servers."""
+        self._solution.row(quantity)
+        slope = super().sensitivity(quantity, parameter, against)
+        if counts := self._solution.counts & slope._direction.speeds.keys():
+            raise InvalidInputError(
+                f"{counts.pop()} is a whole number, and has no derivative; name another parameter"
+            )
+        return slope
 
     def _quantity(self, name: str) -> Any:
         return self.process if name in PER_STATE else super()._quantity(name)

@@ -1,19 +1,24 @@
 """The partial derivative of a quantity."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy
 
+from symmsj.api.formulas import Formulas
 from symmsj.api.lambdified import Lambdified
 from symmsj.chains.build import own_rate
+from symmsj.errors import check_choice
 from symmsj.export.latex import notebook
 from symmsj.export.latex.fragment import fragment
-from symmsj.export.presentation import Presentation, present_sensitivity
+from symmsj.export.presentation import Presentation, present_sensitivity, present_slopes
 from symmsj.export.text import result_text
 from symmsj.expressions.conversion import Value
+from symmsj.families.family_solution import FamilySolution
+from symmsj.families.slopes import closed_slope, slope_at, slope_equations
 from symmsj.model.parameters import ARRIVAL_RATE
+from symmsj.results.broadcasting import pointwise, rounded
 from symmsj.results.direction import Direction
 from symmsj.results.passages import Definitions
 from symmsj.symbolic.algebra.problem import Request
@@ -26,7 +31,11 @@ class Sensitivity:
     """An exact partial derivative, made by `Derivation.sensitivity`, in that derivation's form."""
 
     def __init__(
-        self, derivation: Any, quantity: str, parameter: sympy.Symbol, speeds: dict[Any, sympy.Expr]
+        self,
+        derivation: Formulas,
+        quantity: str,
+        parameter: sympy.Symbol,
+        speeds: dict[Any, sympy.Expr],
     ) -> None:
         self._derivation = derivation
         self._request = Request(quantity, Direction(parameter, speeds))
@@ -36,14 +45,19 @@ class Sensitivity:
         direction = self._direction
         return self._derivation, self._request.quantity, direction.parameter, direction.speeds
 
+    @property
+    def _solution(self) -> ChainSolution | FamilySolution:
+        assert isinstance(self._derivation._solution, ChainSolution | FamilySolution)
+        return self._derivation._solution
+
     @cached_property
     def _derived(self) -> tuple[Definitions, sympy.Expr]:
-        own = own_rate(self._derivation.process)
-        request = self._request.following(own)
-        assert request.direction is not None
-        solution = self._derivation._solution
-        assert isinstance(solution, ChainSolution)
-        steps, formula = solution.derivative(request.quantity, request.direction)
+        solution, own = self._solution, own_rate(self._solution.model)
+        asked = self._request.quantity, self._direction.following(own)
+        if isinstance(solution, ChainSolution):
+            steps, formula = solution.derivative(*asked)
+        else:
+            steps, formula = [], closed_slope(solution, *asked)
         rate = {} if own is None else {ARRIVAL_RATE: own}
         return [(name, step.xreplace(rate)) for name, step in steps], formula.xreplace(rate)
 
@@ -62,14 +76,22 @@ class Sensitivity:
         return list(self._derived[0])
 
     def evaluate(self, values: Mapping[Any, Value] | None = None, /, **named: Value) -> sympy.Expr:
-        point = {**(values or {}), **named}
-        return PointSolver(self._derivation._problem, self._request, point).fractions()[0]
+        return self._exact({**(values or {}), **named})[0]
+
+    def _exact(self, point: Mapping[Any, object]) -> list[sympy.Expr]:
+        if isinstance(self._solution, ChainSolution):
+            return PointSolver(self._solution.problem, self._request, point).fractions()
+        return slope_at(self._solution, self._request.quantity, self._direction, point)
 
     def lambdify(self, modules: str = "numpy") -> Lambdified:
         return Lambdified(self, modules)
 
     def _function(self, modules: str) -> Callable[..., Any]:
-        return NumericFunction(self._derivation._problem, self._request, modules)
+        if isinstance(self._solution, ChainSolution):
+            return NumericFunction(self._solution.problem, self._request, modules)
+        check_choice("module", modules, ("numpy", "mpmath"))
+        kind = float if modules == "numpy" else object
+        return partial(pointwise, partial(rounded, self._exact, modules), kind)
 
     def text(self) -> str:
         return result_text(self._presentation(), with_conditions=True)
@@ -78,12 +100,17 @@ class Sensitivity:
         return fragment(self._presentation(), columns)
 
     def _presentation(self) -> Presentation:
-        parameters, quantity = self._derivation.process.parameters, self._request.quantity
-        return present_sensitivity(parameters, quantity, self._direction, *self._derived)
+        solution, quantity, direction = self._solution, self._request.quantity, self._direction
+        if isinstance(solution, ChainSolution):
+            return present_sensitivity(solution.parameters, quantity, direction, *self._derived)
+        equations = slope_equations(
+            solution, quantity, direction.following(own_rate(solution.model))
+        )
+        return present_slopes(solution, quantity, direction, equations)
 
     def __repr__(self) -> str:
         return f"<Sensitivity of {self._request.quantity} to {self._direction.parameter}>"
 
     def _repr_latex_(self) -> str | None:
-        is_small = notebook.is_small(self._derivation._solution)
+        is_small = notebook.is_small(self._solution)
         return notebook.formulas_math(self._presentation()) if is_small else None

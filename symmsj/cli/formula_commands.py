@@ -21,7 +21,7 @@ from symmsj.cli.options import (
 )
 from symmsj.errors import located, without_remedy
 from symmsj.export.code import SUFFIXES
-from symmsj.results.quantities import QUANTITIES
+from symmsj.results.quantities import PREDICTION, QUANTITIES
 
 Result = TypeVar("Result")
 
@@ -139,12 +139,10 @@ def derive(
         raise click.UsageError("--sensitivity prints text or a LaTeX fragment.")
 
     def write(derivation: "sm.Derivation") -> str:
-        if sensitivity and derivation.form == "family":
-            raise click.UsageError("--sensitivity needs numbers for the servers and the needs.")
         if sensitivity:
             slopes = (
                 derivation.sensitivity(q, sensitivity, against)
-                for q in only or ("threshold", "delta_departure")
+                for q in only or (q for q in derivation._solution.headline if q != PREDICTION)
             )
             return "\n".join(getattr(slope, output_format)(**layout) for slope in slopes)
         if output_format in SUFFIXES:

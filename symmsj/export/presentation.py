@@ -25,6 +25,7 @@ from symmsj.results.passages import (
     Words,
     fresh_symbols,
     needed_by,
+    slope_of,
     spelling_of,
     symbol_of,
 )
@@ -183,6 +184,24 @@ def present_sensitivity(
     shown.notation[name] = Spelling(f"∂ {quantity} / ∂ #", (direction.parameter,), latex)
     shown.listings["sensitivity"] = [(name, formula)]
     shown.define(definitions, ["sensitivity"])
+    return _with_companions(shown, direction)
+
+
+def present_slopes(
+    solution: Solution, quantity: str, direction: Direction, equations: list[Equation]
+) -> Presentation:
+    """A family's theorem, and then the derivatives of its lines."""
+    shown = present(solution, [quantity])
+    for name in SINGLE:
+        text, (tex, width) = QUANTITIES[name].symbol, QUANTITIES[name].latex or ("", 0)
+        latex = rf"\partial {tex}", width + 6
+        shown.notation[slope_of(symbol_of(name))] = Spelling(f"∂{text}", (), latex)
+    words = Words("With $∂$ for the derivative by $<x>$,", {"x": direction.parameter})
+    shown.passages.append(Passage("Sensitivity", words, equations))
+    return _with_companions(shown, direction)
+
+
+def _with_companions(shown: Presentation, direction: Direction) -> Presentation:
     if others := {f"p{i}": s for i, s in enumerate(direction.speeds) if s != direction.parameter}:
         names = ", ".join(f"$<{slot}>$" for slot in others)
         remark = (

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import sympy
+from flint import fmpq
 
 from symmsj.errors import InvalidInputError, LimitError, shown
 from symmsj.expressions.names import INFINITY_NAMES, canonical_name
@@ -140,6 +141,14 @@ def rational(numerator: int, denominator: int) -> sympy.Rational:
     if denominator == 1:
         return sympy.Integer(numerator)
     return sympy.Rational.from_coprime_ints(numerator, denominator)
+
+
+def to_flint(number: sympy.Rational) -> fmpq:
+    return fmpq(number.p, number.q)
+
+
+def from_flint(number: fmpq) -> sympy.Rational:
+    return rational(int(number.p), int(number.q))
 
 
 def to_float(number: sympy.Expr) -> float:

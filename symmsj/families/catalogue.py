@@ -4,11 +4,12 @@ from symmsj.errors import InvalidInputError
 from symmsj.families.equal_rates import EqualRates
 from symmsj.families.family_solution import FamilySolution
 from symmsj.families.one_and_k import OneAndK
+from symmsj.families.one_class import OneClass
 from symmsj.families.two_classes import TwoClasses
 from symmsj.model.workload import Workload
 
 # The first that covers a workload is used.
-FAMILIES: tuple[type[FamilySolution], ...] = (OneAndK, TwoClasses, EqualRates)
+FAMILIES: tuple[type[FamilySolution], ...] = (OneClass, OneAndK, TwoClasses, EqualRates)
 
 
 def covering(workload: Workload) -> type[FamilySolution] | None:

@@ -11,13 +11,13 @@ import sympy
 from flint import fmpq
 
 from symmsj import limits
-from symmsj.expressions.conversion import rational
+from symmsj.expressions.conversion import from_flint, to_flint
 from symmsj.expressions.operators import Mean
 from symmsj.families.family_solution import FamilySolution, Kind, check_exact_length, kinds_of
 from symmsj.families.sums import Sum
 from symmsj.model.workload import Workload
 from symmsj.progress import progress
-from symmsj.results.passages import THRESHOLD, Passage, Recurrence, Steps, Words
+from symmsj.results.passages import THRESHOLD, Equation, Passage, Recurrence, Steps, Words
 
 # In floats, needs up to this go through a linear filter, and the larger ones block by block.
 _BLOCK = 256
@@ -33,6 +33,12 @@ class Renewal(sympy.Function):
         if not all(count.is_Integer for count in (total, *law[::2])):
             return self
         return _renewals(int(total), *law)[-1] if total >= 0 else sympy.S.Zero
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        """By a share: the ways to reach the total with one job of that need singled out."""
+        (total, *law), before = self.args, sympy.Dummy("t")
+        rest = total - self.args[argindex - 2]
+        return Sum(Renewal(before, *law) * Renewal(rest - before, *law), (before, 0, rest))
 
 
 @lru_cache(maxsize=1024)
@@ -80,9 +86,9 @@ class EqualRates(FamilySolution):
         law = [part for pair in self._shares.items() for part in pair]
         is_numeric = all(part.is_Rational for part in (self.servers, *law))
         if is_numeric and self.servers <= limits.EXACT_RECURRENCE:
-            kinds = [Kind(int(n), fmpq(p.p, p.q), fmpq(1)) for n, p in self._shares.items()]
+            kinds = [Kind(int(n), to_flint(p), fmpq(1)) for n, p in self._shares.items()]
             (factor,) = self.in_fractions(int(self.servers), kinds)
-            return rational(int(factor.p), int(factor.q)) * self._rate
+            return from_flint(factor) * self._rate
         time = self._lines(self._by_class, lambda total: Renewal(total, *law))[-1]
         is_short = self.servers.is_Integer and self.servers <= _WRITTEN_OUT and self.model.is_sized
         return self._rate / sympy.expand((time * self._rate).doit()) if is_short else 1 / time
@@ -96,6 +102,11 @@ class EqualRates(FamilySolution):
             Recurrence(n, sympy.S.One, self.servers, rows),
             (THRESHOLD, 1 / time),
         ]
+
+    def equations(self, with_delta: bool) -> list[Equation]:
+        n, u, v = self._n, self._u, self._v
+        lines = zip((u(n), v(n), 1 / THRESHOLD), self._lines(self._by_class, u, v), strict=True)
+        return [(u(0), sympy.S.One), *lines]
 
     def theorem(self, with_delta: bool) -> list[Passage]:
         n, u, v = self._n, self._u, self._v

@@ -9,14 +9,21 @@ from flint import fmpq
 
 from symmsj import limits
 from symmsj.errors import InvalidInputError, LimitError
-from symmsj.expressions.conversion import rational, substitute, to_float, to_whole_number
+from symmsj.expressions.conversion import (
+    from_flint,
+    substitute,
+    to_flint,
+    to_float,
+    to_whole_number,
+)
 from symmsj.expressions.operators import standard
+from symmsj.model.parameters import Point
 from symmsj.model.workload import Workload
 from symmsj.results.broadcasting import pointwise, split_arrival_rate
 from symmsj.results.passages import Equation, Letters, Passage, Words, Working
 from symmsj.results.quantities import DERIVED, SOLVED
 from symmsj.results.solution import Solution
-from symmsj.results.statement import Statement
+from symmsj.results.statement import Convert, Statement
 
 _SETTING = """In the saturated system there is always another job waiting. Its long-run completion
     rate $λ*$ is the stability threshold of the queue."""
@@ -60,6 +67,9 @@ class FamilySolution(Solution):
         super().__init__(workload)
         self.servers = self.longest_sum = sympy.S(workload.servers)
         self.kinds = kinds_of(workload)
+        sizes = (c.expression for c in self.parameters.conditions if c.kind == "count")
+        self.counts: set[sympy.Symbol] = sympy.Tuple(*sizes).free_symbols
+        """The symbols in the servers and the needs."""
         # Cached, so that printing twice gives the same letters.
         self.free = cache(Letters(self.parameters.symbols))
         self.slots: dict[str, sympy.Expr] = {"k": self.servers}
@@ -74,6 +84,10 @@ class FamilySolution(Solution):
 
     def theorem(self, with_delta: bool) -> list[Passage]:
         raise NotImplementedError
+
+    def equations(self, with_delta: bool) -> list[Equation]:
+        """Those of the theorem, with no parameter hidden in its words."""
+        return [equation for passage in self.theorem(with_delta) for equation in passage.equations]
 
     def proof(self) -> list[Passage]:
         """It opens with the credit."""
@@ -112,8 +126,7 @@ class FamilySolution(Solution):
         return substitute(super()._stated(quantity), self.parameters.dependents)
 
     def _exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
-        value = self._numbers(quantity, self.in_fractions, _to_fraction, values)
-        return [rational(int(value.p), int(value.q))]
+        return [from_flint(self._numbers(quantity, self.in_fractions, to_flint, values))]
 
     def _function(
         self, quantity: str, modules: str, stated: Statement | None
@@ -124,10 +137,13 @@ class FamilySolution(Solution):
 
     def _numbers(self, quantity: str, solve: Any, number: Any, values: Mapping[Any, object]) -> Any:
         point = self.parameters.bind(split_arrival_rate(quantity, values, self.model)[0])
+        return self.solved(quantity, solve, lambda part: number(substitute(part, point)), point)
+
+    def solved(self, quantity: str, solve: Any, convert: Convert, point: Point) -> Any:
+        """λ* or Δ(Y_d), in the numbers that `convert` makes of the shares and the rates."""
         servers = to_whole_number(substitute(self.servers, point), "k", maximum=limits.SERVERS)
-        kinds = [Kind(*(substitute(part, point) for part in kind)) for kind in self.kinds]
-        numbers = (Kind(int(need), number(share), number(rate)) for need, share, rate in kinds)
-        return _remembered(solve, servers, *numbers)[self.offered.index(quantity)]
+        kinds = (Kind(int(substitute(n, point)), convert(p), convert(r)) for n, p, r in self.kinds)
+        return _remembered(solve, servers, *kinds)[self.offered.index(quantity)]
 
 
 def check_exact_length(what: str, length: int, limit: int) -> None:
@@ -135,10 +151,6 @@ def check_exact_length(what: str, length: int, limit: int) -> None:
         raise LimitError(
             f"{what} {length:,}, past the limit of {limit:,} for exact values; use lambdify"
         )
-
-
-def _to_fraction(number: sympy.Rational) -> fmpq:
-    return fmpq(number.p, number.q)
 
 
 @lru_cache(maxsize=1024)

@@ -18,6 +18,10 @@ class Product(sympy.Product):
     def doit(self, **hints: Any) -> sympy.Expr:
         return _written_out(self, sympy.Mul)
 
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        # sympy's own rule has two more products in each term. Our factors are never 0.
+        return self * Sum(self.function.diff(symbol) / self.function, *self.limits)
+
 
 @lru_cache(maxsize=4096)
 def _written_out(series: Any, combine: type) -> sympy.Expr:

@@ -105,6 +105,13 @@ def to_arrival_rate(value: object) -> sympy.Rational:
     return rate
 
 
+def no_derivative(rate: sympy.Rational) -> InvalidInputError:
+    return InvalidInputError(
+        f"arrival_rate {shown(rate)} is not below the threshold, "
+        "so the response time has no derivative; lower it"
+    )
+
+
 def broadcast(values: Mapping[Any, Any]) -> tuple[tuple[int, ...], dict[Any, np.ndarray]]:
     """The common shape of some arguments, and each of them flattened to it."""
     try:

@@ -39,6 +39,12 @@ class Direction:
                 )
         return direction
 
+    def following(self, rate: sympy.Expr | None) -> "Direction":
+        """The same direction where λ is a formula in the parameters, and so moves with them."""
+        if rate is None:
+            return self
+        return Direction(self.parameter, {ARRIVAL_RATE: self.slope(rate)} | self.speeds)
+
     def slope(self, expression: sympy.Expr) -> sympy.Expr:
         return sympy.Add(
             *(speed * expression.diff(symbol) for symbol, speed in self.speeds.items())

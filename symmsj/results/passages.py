@@ -44,6 +44,12 @@ def symbol_of(quantity: str, *arguments: str | sympy.Expr) -> sympy.Symbol:
     return sympy.Symbol(f"{quantity}{arguments}")
 
 
+def slope_of(name: sympy.Expr) -> sympy.Expr:
+    """∂x for a symbol x, and ∂F(a) for a term F(a) of a sequence."""
+    slope = f"∂{name.name}"
+    return sympy.Symbol(slope) if name.is_Symbol else sympy.Function(slope)(*name.args)
+
+
 THRESHOLD, DELTA_DEPARTURE = symbol_of("threshold"), symbol_of("delta_departure")
 
 

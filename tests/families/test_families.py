@@ -71,8 +71,12 @@ def test_fixed_needs_leave_no_case_split():
 
 def as_printed(family, point, needs=()):
     """λ* and Δ(Y_d), by following the theorem's own equations."""
-    point = {sympy.Symbol(name): sympy.S(value) for name, value in point.items()}
     equations = [e for passage in family._solution.theorem(True) for e in passage.equations]
+    return followed(equations, point, (THRESHOLD, DELTA_DEPARTURE), needs)
+
+
+def followed(equations, point, wanted, needs=()):
+    point = {sympy.Symbol(name): sympy.S(value) for name, value in point.items()}
     equations = [
         (THRESHOLD, 1 / r) if left == 1 / THRESHOLD else (left, r) for left, r in equations
     ]
@@ -100,7 +104,7 @@ def as_printed(family, point, needs=()):
             return sympy.harmonic(at) if at >= 0 else sympy.S(0)
         return value(rules[-1][1].xreplace({rules[-1][0]: at}))
 
-    return [value(name) for name in (THRESHOLD, DELTA_DEPARTURE) if name in named]
+    return [value(name) for name in wanted if name in named]
 
 
 @pytest.mark.parametrize(("k", "n_1", "n_2"), [(7, 1, 3), (11, 2, 5), (6, 2, 2), (5, 1, 5)])
@@ -184,10 +188,9 @@ def test_derive_finds_the_family_in_the_users_names(cli, write):
         (["derive", "--policy", "ServerFilling"], "one_and_k, for two classes that need 1"),
         (["derive", "--steps"], "no steps form"),
         (["derive", "--only", "stationary"], "no formula for stationary"),
-        (["derive", "--sensitivity", "p"], "needs numbers"),
+        (["derive", "--sensitivity", "k"], "k is a whole number"),
         (["derive", "--set", "k=2.5"], "whole number"),
         (["derive", "--set", "k=3"], "need 4 exceeds"),
-        (["check"], "numbers for the servers"),
         (["evaluate", "--set", "p=0.5"], "no value for k"),
     ],
 )

@@ -46,6 +46,7 @@ _SIGNS = {letter: "\\" + name for letter, name in GREEK.items() if name in _GREE
     "λ*": r"\lambda^*",
     "E[": r"\mathrm{E}[",
     "Pr(": r"\Pr(",
+    "∂": r"\partial",
     "−": "-",
     "≤": r"\le",
     "≥": r"\ge",
@@ -122,6 +123,8 @@ def mathematics(text: str) -> str:
 
 
 def _word(word: str) -> Box:
+    if word.startswith("∂"):
+        return joined(Box(r"\partial ", 6), _word(word[1:]))
     if word in _GREEK_COMMANDS:
         return Box("\\" + word, 8.5 if word[0].isupper() else 6.6)
     if not word.isascii():

@@ -10,12 +10,12 @@ import sympy
 from symmsj import limits
 from symmsj.chains.build import blaming_classes, to_process
 from symmsj.chains.process import ServiceProcess
+from symmsj.expressions.dual import Dual
 from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results.derived_quantities import statement
 from symmsj.results.direction import Direction
 from symmsj.results.quantities import Quantity, quantity_named
-from symmsj.symbolic.algebra.dual import Dual
 from symmsj.symbolic.algebra.elimination import Elimination
 from symmsj.symbolic.algebra.fraction_solver import FractionSolver
 from symmsj.symbolic.algebra.plan import USE_FLOATS, Plan, plan_elimination
@@ -36,11 +36,7 @@ class Request:
         return quantity_named(self.quantity)
 
     def following(self, rate: sympy.Expr | None) -> "Request":
-        """The same request where λ is a formula in the parameters, and so moves with them."""
-        if self.direction is None or rate is None:
-            return self
-        speeds = {ARRIVAL_RATE: self.direction.slope(rate)} | self.direction.speeds
-        return Request(self.quantity, Direction(self.direction.parameter, speeds))
+        return Request(self.quantity, self.direction and self.direction.following(rate))
 
 
 class Problem:

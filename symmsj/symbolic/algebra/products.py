@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import sympy
 from flint import fmpq
 
-from symmsj.expressions.conversion import rational
+from symmsj.expressions.conversion import rational, to_flint
 
 ONE = fmpq(1)
 _COMPARED = cmp_to_key(sympy.Basic.compare)
@@ -52,7 +52,7 @@ def as_product(expression: sympy.Expr) -> Product:
     number, powers = ONE, {}
     for factor in expression.args if expression.is_Mul else (expression,):
         if factor.is_Rational:
-            number = fmpq(factor.p, factor.q)
+            number = to_flint(factor)
         elif factor.is_Pow:
             powers[factor.args[0]] = factor.args[1].p
         else:

@@ -14,10 +14,10 @@ from flint import arb, fmpq
 
 from symmsj.chains.build import own_rate, saturated_system
 from symmsj.errors import InvalidInputError, shown
-from symmsj.expressions.conversion import rational, substitute
+from symmsj.expressions.conversion import from_flint, substitute, to_flint
 from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import ARRIVAL_RATE
-from symmsj.results.broadcasting import split_arrival_rate, to_arrival_rate
+from symmsj.results.broadcasting import no_derivative, split_arrival_rate, to_arrival_rate
 from symmsj.symbolic.algebra.problem import Problem, Request
 
 # Bits added to those wanted, tried in turn. Exact arithmetic settles whatever is left.
@@ -36,7 +36,7 @@ class PointSolver:
                 own = own_rate(problem.process)
                 arrival_rate, self._request = substitute(own, self._point), request.following(own)
             self._point[ARRIVAL_RATE.name] = to_arrival_rate(arrival_rate)
-        self._evaluate = Evaluator({n: fmpq(v.p, v.q) for n, v in self._point.items()}, fmpq)
+        self._evaluate = Evaluator({n: to_flint(v) for n, v in self._point.items()}, fmpq)
         try:
             self._plan = problem.plan_where([self._exact(w) != 0 for w in problem.graph.weights])
         except InvalidInputError:
@@ -77,17 +77,14 @@ class PointSolver:
             raise InvalidInputError(
                 f"{shown(expression)} has no value at this point; move it slightly off 0"
             )
-        return fmpq(value.p, value.q)
+        return to_flint(value)
 
     def _finish(self, values: list[Any], gap: Any) -> list[Any]:
         return self._unstable() if gap is not None and gap <= 0 else values
 
     def _unstable(self) -> list[None]:
         if self._request.direction is not None:
-            raise InvalidInputError(
-                f"arrival_rate {shown(self._point[ARRIVAL_RATE.name])} is not below the threshold, "
-                "so the response time has no derivative; lower it"
-            )
+            raise no_derivative(self._point[ARRIVAL_RATE.name])
         return [None]
 
     def exact(self) -> list[fmpq | None]:
@@ -101,7 +98,7 @@ class PointSolver:
         return self._finish(*solved)
 
     def fractions(self) -> list[sympy.Expr]:
-        return [sympy.oo if n is None else rational(int(n.p), int(n.q)) for n in self.exact()]
+        return [sympy.oo if n is None else from_flint(n) for n in self.exact()]
 
     def rounded(self, bits: int, finish: Callable[[int, int], Any], infinity: Any) -> list[Any]:
         """Values right to `bits` bits, by ball arithmetic, as `finish(numerator, denominator)`."""
