@@ -108,7 +108,8 @@ def test_three_servers_take_four_pages_at_most(tmp_path):
 
 def read_back(display):
     """Turn our own LaTeX into equations again, by plain rewriting."""
-    text = re.sub(r"\\(begin|end)\{align\*\}|\\\\\n&\\quad|\\big+[lr]|\\times|\\,|&", " ", display)
+    text = re.sub(r"\\\\\n&\\(quad|hspace\{.*?\})", " ", display).replace(r"\mathcal{B}", "B")
+    text = re.sub(r"\\(begin|end)\{align\*\}|\\[bB]ig+[lr]|\\times|\\,|&", " ", text)
     text = re.sub(r"\\?([A-Za-z]+)_\{(\w+)\}", r" \1_\2 ", text)
     text = text.replace(r"\lambda^*", " L ").replace(r"\Delta(Y_d)", " X ").replace(r"\frac", " ")
     while True:
@@ -118,7 +119,12 @@ def read_back(display):
             break
         text = shorter
     text = re.sub(r"(?<=[\w)])\s+(?=[\w(])|(?<=\))(?=[\w(])", "*", text.replace("\n", " "))
-    return [[sympy.sympify(side) for side in row.split("=")] for row in text.split("\\\\")]
+    rows = [[sympy.sympify(side) for side in row.split("=")] for row in text.split("\\\\")]
+    brackets = {}
+    for left, right in reversed(rows):
+        if str(left).startswith("B_"):
+            brackets[left] = right.xreplace(brackets)
+    return [[left, right.xreplace(brackets)] for left, right in rows if left not in brackets]
 
 
 @pytest.mark.parametrize("form", ["fraction", "steps"])

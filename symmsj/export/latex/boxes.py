@@ -61,18 +61,37 @@ _SIGN_PATTERN = re.compile(rf"({_ANY_SIGN})((?<![\[(])[A-Za-z]|)")
 
 
 class Box(NamedTuple):
-    """A piece of mathematics that is not broken across lines."""
+    """Mathematics as it is set on one line."""
 
     tex: str
     width: float
     height: int = 0
     """0 for plain, 1 if it holds parentheses, 2 if it holds a fraction."""
+    pieces: tuple["Piece", ...] = ()
+    """The same value in parts, for a line that is too short. A line may end between any two."""
+
+
+NOTHING = Box("", 0)
+
+
+class Piece(NamedTuple):
+    """A term after its sign, a factor, an argument before its comma, or what brackets hold."""
+
+    before: Box
+    inside: Box
+    after: Box = NOTHING
+    opener: Box | None = None
+    """What takes the place of `before` at the start of a line."""
 
 
 def joined(*boxes: Box) -> Box:
     return Box(
         "".join(b.tex for b in boxes), sum(b.width for b in boxes), max(b.height for b in boxes)
     )
+
+
+def breakable(*pieces: Piece) -> Box:
+    return joined(*(box for piece in pieces for box in piece[:3]))._replace(pieces=pieces)
 
 
 def escape(text: str) -> str:

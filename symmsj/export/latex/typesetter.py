@@ -1,16 +1,25 @@
 """Expressions as LaTeX that fits the line. It needs amsmath only.
 
-A formula becomes chunks, each as large as a line allows, and lines are filled with chunks. So a
-term is split only if it cannot stand on a line of its own. No \\left or \\right is used, since
-those cannot span lines.
+A formula becomes boxes within boxes, and a box is broken only if it cannot stand on a line of its
+own. No \\left or \\right is used, since those cannot span lines.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+import itertools
+from collections.abc import Mapping, Sequence
+from textwrap import wrap
 
 import sympy
 
-from symmsj.export.latex.boxes import SCRIPT, Box, joined, mathematics, name_box
+from symmsj.export.latex.boxes import (
+    NOTHING,
+    SCRIPT,
+    Box,
+    Piece,
+    breakable,
+    joined,
+    mathematics,
+    name_box,
+)
 from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Mean, Quotient, Smaller
 from symmsj.expressions.ordering import Ordering, Power, Term, is_summation
 from symmsj.expressions.plain_printer import as_decimal, rounded_text
@@ -18,89 +27,133 @@ from symmsj.results.passages import Equation
 
 _DIGIT, _SIGN, _RELATION, _INDENT, _THIN_SPACE = 5.0, 12.3, 13.4, 10.0, 1.7
 _SIGMA = 18.0
-_DIGITS_PER_CHUNK = 10
+_DIGITS_PER_PIECE = 10
 _MOST_COLUMNS, _COLUMN_GAP = 4, 14.0
 # amsmath reads a whole display into memory, twice.
 _LINES_PER_DISPLAY = 300
-# Parentheses around something of height 0, 1 and 2.
+# A display with its number at the centre cannot run over a page.
+_MOST_CENTRED_LINES = 12
+_EQUATION_NUMBER, _BRACKET_NAME, _LEAST_ROOM = 35.0, 20.0, 100.0
+# Parentheses around something of height 0, 1 and 2. Those that span lines stand out by their size.
 _PARENTHESES = [("(", ")", 3.9), (r"\bigl(", r"\bigr)", 4.6), (r"\biggl(", r"\biggr)", 7.4)]
+_SPANNING = [_PARENTHESES[1], (r"\Bigl(", r"\Bigr)", 6.0), _PARENTHESES[2]]
+_TIMES, _MORE_DIGITS = Box(r"\times ", _SIGN), Box(r"{\hookrightarrow}", _SIGN)
 
 _FUNCTIONS = {ErlangC: Box("C", 8), Larger: Box(r"\max", 21), Smaller: Box(r"\min", 19)}
-
-
-class Chunk(NamedTuple):
-    box: Box
-    opener: str = ""
-    """What goes before it if it starts a line."""
-    starts_line: bool = False
 
 
 class Typesetter:
     def __init__(self, ordering: Ordering, names: Mapping[str, Box], line_width: float) -> None:
         self._ordering, self._names, self.line_width = ordering, names, line_width
+        self._bracket_numbers = itertools.count(1)
 
     def box(self, expression: sympy.Expr, is_index: bool = False) -> Box:
         """The whole expression on one line."""
         terms = self._ordering.terms(expression, is_index)
-        return joined(*(joined(_sign(t, i), self._term(t)) for i, t in enumerate(terms)))
+        return breakable(*(Piece(_sign(t, i), self._term(t)) for i, t in enumerate(terms)))
 
     def inline(self, expression: sympy.Expr) -> str:
         """For use between dollar signs, in a ragged-right paragraph."""
-        if (box := self.box(expression)).width <= self.line_width / 2:
-            return box.tex
-        chunks = self._chunks(expression, self.line_width / 2)
-        return r"\allowbreak ".join(chunk.box.tex for chunk in chunks)
+        return _loosened(self.box(expression), self.line_width / 2)
 
     def display(
-        self, equations: Sequence[Equation], relation: str = "=", is_list: bool = False
+        self,
+        equations: Sequence[Equation],
+        relation: str = "=",
+        is_list: bool = False,
+        label: str = "",
     ) -> str:
-        lines = (is_list and self._side_by_side(equations)) or self.lines(equations, relation)
-        parts = (
+        """With a label, the whole display has one equation number."""
+        width = self.line_width - _EQUATION_NUMBER * bool(label)
+        lines = self._side_by_side(equations, width) if is_list else []
+        lines = lines or self.lines(equations, relation, width)
+        if label and 0 < len(lines) <= _MOST_CENTRED_LINES:
+            body = _environment("aligned", lines)
+            return _environment("equation", [f"\\label{{{label}}}\n{body}"])
+        parts = [
             lines[i : i + _LINES_PER_DISPLAY] for i in range(0, len(lines), _LINES_PER_DISPLAY)
-        )
-        return "\n".join(
-            "\\begin{align*}\n" + " \\\\\n".join(part) + "\n\\end{align*}" for part in parts
-        )
+        ]
+        displays = [_environment("align*", part) for part in parts]
+        if label and parts:
+            *others, last = parts[-1]
+            numbered = [*(rf"{line} \notag" for line in others), rf"{last} \label{{{label}}}"]
+            displays[-1] = _environment("align", numbered)
+        return "\n".join(displays)
 
-    def _side_by_side(self, equations: Sequence[Equation]) -> list[str]:
+    def _side_by_side(self, equations: Sequence[Equation], room: float) -> list[str]:
         """Rows of as many equations as fit, or none if only one would."""
         cells = [
-            (self.box(left), joined(self.box(right), *(chunk.box for chunk in _decimal(right))))
+            (self.box(left), breakable(Piece(NOTHING, self.box(right)), *_decimal(right)))
             for left, right in equations
         ]
         for count in range(min(_MOST_COLUMNS, len(cells)), 1, -1):
             columns = (zip(*cells[i::count], strict=True) for i in range(count))
             width = sum(max(box.width for box in side) for column in columns for side in column)
-            if width + count * (_RELATION + _COLUMN_GAP) <= self.line_width:
+            if width + count * (_RELATION + _COLUMN_GAP) <= room:
                 texts = [f"{left.tex} &= {right.tex}" for left, right in cells]
                 return [" & ".join(texts[i : i + count]) for i in range(0, len(texts), count)]
         return []
 
-    def lines(self, equations: Sequence[Equation], relation: str = "=") -> list[str]:
+    def lines(
+        self, equations: Sequence[Equation], relation: str = "=", width: float | None = None
+    ) -> list[str]:
         """Rows to align: at the equals signs if the left sides are short, else flush left."""
+        width = width or self.line_width
         lefts = [self.box(left) for left, _ in equations]
-        margin = max((left.width for left in lefts), default=0)
-        is_aligned = margin <= 0.35 * self.line_width
-        room = self.line_width - (margin if is_aligned else 0) - _RELATION - _INDENT
+        margin = max([_BRACKET_NAME, *(left.width for left in lefts)])
+        is_aligned = margin <= 0.35 * width
         lines = []
-        for (left, right), left_box in zip(equations, lefts, strict=True):
-            first, *rest = self._chunks(right, room - _SIGN)
-            chunks = [
-                Chunk(
-                    joined(
-                        Box(" " * (not is_aligned) + f"{mathematics(relation)} ", _RELATION),
-                        first.box,
-                    )
-                ),
-                *rest,
-                *_decimal(right),
-            ]
-            if not is_aligned:
-                chunks = self._chunks(left, room - _SIGN) + chunks
-            head, *tail = _filled(chunks, room + _RELATION)
-            lines.append(f"{left_box.tex} &{head}" if is_aligned else f"&{head}")
-            lines += [rf"&\quad {line}" for line in tail]
+        for first, (_, right) in zip(lefts, equations, strict=True):
+            # Each bracket that gets a name adds its equation to this list.
+            self._pending = [(first, relation, self.box(right), _decimal(right))]
+            for left, sign, box, decimal in self._pending:
+                equals = Box(" " * (not is_aligned) + f"{mathematics(sign)} ", _RELATION)
+                sides = [Piece(NOTHING, left), Piece(equals, box), *decimal]
+                rows = [Box(f"{left.tex} &" if is_aligned else "&", 0)]
+                self._flow(
+                    breakable(*sides[is_aligned:]), rows, _INDENT, width - margin * is_aligned
+                )
+                lines += [row.tex.rstrip() for row in rows]
         return lines
+
+    def _flow(
+        self, box: Box, rows: list[Box], margin: float, room: float, closing: float = 0
+    ) -> None:
+        """Go on with the last row, start new ones at the margin, and leave room for `closing`."""
+        free = room - rows[-1].width - closing
+        if box.width > free and free < min(_LEAST_ROOM, 0.6 * room):
+            box = self._named(box)
+        if box.width <= free or not box.pieces:
+            rows[-1] = joined(rows[-1], box)
+            return
+        indent = r"&\quad " if margin <= _RELATION else rf"&\hspace{{{margin / 10:.2f}em}} "
+        was_broken = False
+        for position, (before, inside, after, opener) in enumerate(box.pieces, 1):
+            end = after.width + closing * (position == len(box.pieces))
+            opening = opener or before._replace(tex=before.tex.lstrip())
+            fits = rows[-1].width + before.width + inside.width + end <= room
+            # A factor that must be broken anyway starts beside a short one.
+            is_long = opener is _TIMES and margin + opening.width + inside.width + end > room
+            stays = fits or (is_long and rows[-1].width - margin <= (room - margin) / 4)
+            # A piece that takes several lines has them to itself, so the eye can find its ends.
+            if position == 1 or (stays and not was_broken):
+                rows[-1] = joined(rows[-1], before)
+            else:
+                rows.append(joined(Box(indent, margin), opening))
+            count = len(rows)
+            self._flow(inside, rows, rows[-1].width + _INDENT * (not before.width), room, end)
+            rows[-1] = joined(rows[-1], after)
+            was_broken = len(rows) > count
+
+    def _named(self, box: Box) -> Box:
+        """A name for a bracket that lies too deep to indent. Anything else stays as it is."""
+        if len(box.pieces) != 1 or not box.pieces[0].before.tex.endswith("("):
+            return box
+        name = Box(rf"\mathcal{{B}}_{{{next(self._bracket_numbers)}}}", _BRACKET_NAME)
+        opening, inside, *_ = box.pieces[0]
+        is_call = opening.width > _INDENT
+        self._pending.append((name, "=", box if is_call else inside, []))
+        return name
 
     def _power(self, power: Power) -> Box:
         base, exponent = power
@@ -110,13 +163,13 @@ class Typesetter:
                 box = _parenthesized(box)
         elif base.is_Float:
             box = _scientific(rounded_text(base))
-        elif base.is_Add or (base.is_Pow and exponent != 1):
+        elif base.is_Add or (exponent != 1 and (base.is_Pow or is_summation(base))):
             box = _parenthesized(self.box(base))
         else:
             box = self._operator(base)
         if exponent == 1:
             return box
-        raised = joined(box, _exponent(exponent))
+        raised = breakable(Piece(NOTHING, box, _exponent(exponent)))
         # An exponent stands over a subscript, which is at least one digit wide.
         has_subscript = "_{" in box.tex and box.tex.endswith("}")
         return raised._replace(width=raised.width - 3.5 * has_subscript)
@@ -124,11 +177,14 @@ class Typesetter:
     def _operator(self, call: sympy.Expr) -> Box:
         if is_summation(call):
             body = self.box(call.args[0])
-            return joined(self._sigma(call), _parenthesized(body) if call.args[0].is_Add else body)
+            body = _parenthesized(body) if call.args[0].is_Add else body
+            return breakable(Piece(self._sigma(call), body))
         first, *rest = (self.box(argument, is_index=True) for argument in call.args)
         if call.is_Pow:
             base = first if call.base.is_Symbol or call.base.is_Integer else _parenthesized(first)
-            return joined(base, Box(f"^{{{rest[0].tex}}}", SCRIPT * rest[0].width))
+            return breakable(
+                Piece(NOTHING, base, Box(f"^{{{rest[0].tex}}}", SCRIPT * rest[0].width))
+            )
         if isinstance(call, Quotient):
             top = _parenthesized(first) if call.args[0].is_Add else first
             bottom = rest[0] if call.args[1].is_Atom else _parenthesized(rest[0])
@@ -137,10 +193,13 @@ class Typesetter:
             return joined(Box("[", 3), first, Box(" > ", _RELATION), rest[0], Box("]", 3))
         if isinstance(call, Mean):
             left, right = (r"\biggl[", r"\biggr]") if first.height == 2 else "[]"
-            return joined(Box(rf"\mathrm{{E}}{left}", 13), first, Box(right, 6))
-        listed = joined(first, *(joined(Box(", ", 5), box) for box in rest))
+            return breakable(Piece(Box(rf"\mathrm{{E}}{left}", 13), first, Box(right, 6)))
+        *others, last = first, *rest
+        listed = breakable(
+            *(Piece(NOTHING, box, Box(", ", 5)) for box in others), Piece(NOTHING, last)
+        )
         name = _FUNCTIONS.get(call.func) or name_box(call.func.__name__)
-        return joined(name, _parenthesized(listed))
+        return _parenthesized(listed, name)
 
     def _sigma(self, total: sympy.Expr) -> Box:
         if not isinstance(total, sympy.Sum):
@@ -153,16 +212,7 @@ class Typesetter:
         if is_bare and number == 1 and len(powers) == 1 and powers[0][1] == 1:
             return self.box(powers[0][0])
         boxes = [_integer(number)] if number != 1 or not powers else []
-        for box in map(self._power, powers):
-            if boxes:
-                # A word needs room, or it runs into its neighbours.
-                has_word = r"\times" in boxes[-1].tex or any(
-                    b.tex.startswith((r"\mathrm", r"\text", r"\Pr", r"\Delta"))
-                    for b in (box, boxes[-1])
-                )
-                boxes.append(Box(r"\, ", _THIN_SPACE) if has_word else Box(" ", 0))
-            boxes.append(box)
-        return joined(*boxes)
+        return _multiplied(*boxes, *map(self._power, powers))
 
     def _term(self, term: Term) -> Box:
         if term.bottom == 1 and not term.below:
@@ -170,63 +220,49 @@ class Typesetter:
         top = self._product(term.top, term.above, is_bare=True)
         if top.height == 2:
             # Fractions inside a numerator would shrink, so their sum stands beside the fraction.
-            return joined(
+            return _multiplied(
                 self._term(term._replace(above=term.above[:-1])), self._power(term.above[-1])
             )
         bottom = self._product(term.bottom, term.below, is_bare=True)
-        return Box(
-            rf"\frac{{{top.tex}}}{{{bottom.tex}}}",
-            max(top.width, bottom.width) + 2.4 + 2 * _THIN_SPACE,
-            2,
+        width = max(top.width, bottom.width) + 2.4 + 2 * _THIN_SPACE
+        is_long = width > self.line_width / 4
+        pieces = (
+            self._split(term, 0.6 * min(width, 0.8 * self.line_width)).pieces if is_long else ()
         )
+        return Box(rf"\frac{{{top.tex}}}{{{bottom.tex}}}", width, 2, pieces)
 
-    def _chunks(self, expression: sympy.Expr, room: float) -> list[Chunk]:
-        chunks: list[Chunk] = []
-        follows_split = False
-        for position, term in enumerate(self._ordering.terms(expression)):
-            box = self._term(term)
-            fits = box.width + _SIGN <= room
-            first, *rest = [Chunk(box)] if fits else self._split(term, room - _SIGN)
-            # A term that takes several lines has them to itself, so the eye can find its ends.
-            starts_line = bool(position) and (follows_split or not fits)
-            chunks += [Chunk(joined(_sign(term, position), first.box), "", starts_line), *rest]
-            follows_split = not fits
-        return chunks
-
-    def _split(self, term: Term, room: float) -> list[Chunk]:
+    def _split(self, term: Term, room: float) -> Box:
         """A short fraction, times each factor that did not fit in it."""
-        short = term._replace(top=1, above=[], bottom=1, below=[])
-        factors: list[list[Chunk]] = []
-        for field, number, exponent in (("top", term.top, 1), ("bottom", term.bottom, -1)):
-            if _integer(number).width <= room / 2:
-                short = short._replace(**{field: number})  # type: ignore[arg-type]
-            else:
-                factors.append(_enclosed(list(_digits(number)), exponent))
-        for powers, kept, sign in ((term.above, short.above, 1), (term.below, short.below, -1)):
+        top, bottom = (n if _integer(n).width <= room else 1 for n in (term.top, term.bottom))
+        short = Term(False, top, [], bottom, [])
+        factors = [_integer(term.top)] if top != term.top else []
+        if bottom != term.bottom:
+            factors.append(breakable(Piece(NOTHING, _integer(term.bottom), _exponent(-1))))
+        for number, powers, kept, sign in (
+            (top, term.above, short.above, 1),
+            (bottom, term.below, short.below, -1),
+        ):
             for base, exponent in powers:
-                kept.append((base, exponent))
-                if self._term(short).width > 0.6 * room:
-                    kept.pop()
-                    factors.append(self._factor(base, sign * exponent, room))
-        chunks = [] if (box := self._term(short)).tex == "1" else [Chunk(box)]
-        for first, *rest in factors:
-            chunks += [Chunk(joined(Box(" ", _THIN_SPACE), first.box), r"\times"), *rest]
-        return chunks
+                if self._product(number, [*kept, (base, exponent)]).width <= room:
+                    kept.append((base, exponent))
+                else:
+                    factors.append(self._power((base, sign * exponent)))
+        box = self._term(short)
+        return _multiplied(*[box] * (box.tex != "1"), *factors)
 
-    def _factor(self, base: sympy.Expr, exponent: int, room: float) -> list[Chunk]:
-        if is_summation(base):
-            sigma, body = self._sigma(base), base.args[0]
-            inner = (
-                self._factor(body, 1, room - sigma.width)
-                if body.is_Add
-                else self._chunks(body, room - sigma.width)
-            )
-            return [Chunk(joined(sigma, inner[0].box)), *inner[1:]]
-        if not base.is_Add and exponent > 0:
-            return [Chunk(self._power((base, exponent)))]
-        # The margin leaves room for the parentheses and the exponent.
-        inner = self._chunks(base, room - 30) if base.is_Add else [Chunk(self.box(base))]
-        return _enclosed(inner, exponent)
+
+def _multiplied(*factors: Box) -> Box:
+    pieces = [Piece(NOTHING, factors[0])]
+    for previous, box in itertools.pairwise(factors):
+        # A word needs room, or it runs into its neighbours.
+        has_word = r"\times" in previous.tex or any(
+            b.tex.startswith((r"\mathrm", r"\text", r"\Pr", r"\Delta")) for b in (box, previous)
+        )
+        gap = Box(r"\, ", _THIN_SPACE) if has_word else Box(" ", 0)
+        pieces.append(
+            Piece(Box(r" \times ", _SIGN) if box.tex[0].isdigit() else gap, box, opener=_TIMES)
+        )
+    return breakable(*pieces)
 
 
 def _sign(term: Term, position: int) -> Box:
@@ -236,15 +272,22 @@ def _sign(term: Term, position: int) -> Box:
 
 
 def _integer(number: int) -> Box:
-    return Box(str(number), _DIGIT * len(str(number)))
+    """If it is longer than a line, a hooked arrow marks where its digits go on."""
+    digits = str(number)
+    box = Box(digits, _DIGIT * len(digits))
+    if len(digits) <= _DIGITS_PER_PIECE:
+        return box
+    parts = (Box(part, _DIGIT * len(part)) for part in wrap(digits, _DIGITS_PER_PIECE))
+    run = breakable(*(Piece(NOTHING, part, opener=_MORE_DIGITS) for part in parts))
+    return box._replace(pieces=_parenthesized(run).pieces)
 
 
-def _decimal(formula: sympy.Expr) -> list[Chunk]:
+def _decimal(formula: sympy.Expr) -> list[Piece]:
     """The value of a fraction that cannot be read at a glance."""
     if not formula.is_Rational or formula.q < 10:
         return []
     text, is_exact = as_decimal(formula, 6)
-    return [Chunk(joined(Box(" = " if is_exact else r" \approx ", _RELATION), _scientific(text)))]
+    return [Piece(Box(" = " if is_exact else r" \approx ", _RELATION), _scientific(text))]
 
 
 def _scientific(text: str) -> Box:
@@ -255,40 +298,27 @@ def _scientific(text: str) -> Box:
     return box
 
 
-def _digits(number: int) -> Iterator[Chunk]:
-    """An integer longer than a line. A hooked arrow marks where its digits go on."""
-    digits = str(number)
-    for start in range(0, len(digits), _DIGITS_PER_CHUNK):
-        part = digits[start : start + _DIGITS_PER_CHUNK]
-        yield Chunk(Box(part, _DIGIT * len(part)), r"{\hookrightarrow}")
-
-
 def _exponent(exponent: int) -> Box:
     return Box(
         f"^{{{exponent}}}", SCRIPT * _DIGIT * len(str(exponent)) + (3 if exponent < 0 else 0.5)
     )
 
 
-def _parenthesized(box: Box) -> Box:
-    left, right, width = _PARENTHESES[box.height]
-    return Box(left + box.tex + right, box.width + 2 * width, max(box.height, 1))
+def _parenthesized(box: Box, name: Box = NOTHING) -> Box:
+    whole, spanning = (
+        Piece(joined(name, Box(left, width, 1)), box, Box(right, width))
+        for left, right, width in (_PARENTHESES[box.height], _SPANNING[box.height])
+    )
+    return breakable(whole)._replace(pieces=(spanning,))
 
 
-def _enclosed(chunks: list[Chunk], exponent: int) -> list[Chunk]:
-    left, right, width = _PARENTHESES[max(1, *(chunk.box.height for chunk in chunks))]
-    closing = Box(right, width) if exponent == 1 else joined(Box(right, width), _exponent(exponent))
-    chunks[0] = chunks[0]._replace(box=joined(Box(left, width, 1), chunks[0].box))
-    chunks[-1] = chunks[-1]._replace(box=joined(chunks[-1].box, closing))
-    return chunks
+def _environment(name: str, lines: list[str]) -> str:
+    return f"\\begin{{{name}}}\n" + " \\\\\n".join(lines) + f"\n\\end{{{name}}}"
 
 
-def _filled(chunks: Iterable[Chunk], room: float) -> list[str]:
-    lines, used = [""], 0.0
-    for box, opener, starts_line in chunks:
-        if lines[-1] and (starts_line or used + box.width > room):
-            lines.append(opener + (box.tex if opener else box.tex.lstrip()))
-            used = box.width + (_SIGN if opener else 0)
-        else:
-            lines[-1] += box.tex
-            used += box.width
-    return lines
+def _loosened(box: Box, room: float) -> str:
+    if box.width <= room or not box.pieces:
+        return box.tex
+    return r"\allowbreak ".join(
+        before.tex + _loosened(inside, room) + after.tex for before, inside, after, _ in box.pieces
+    )
