@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 import symmsj as sm
-from symmsj.logs import replay as replaying
+from symmsj.logs import fit_check
 from symmsj.logs.bursts import fit_bursts
 from tests.support import ROOT
 
 
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
-    monkeypatch.setattr(replaying, "_JOBS", 150_000)
+    monkeypatch.setattr(fit_check, "_JOBS", 150_000)
 
 
 @pytest.fixture
@@ -167,14 +167,14 @@ def test_the_report_fits_a_screen_and_the_file_keeps_the_rest(log, cli, tmp_path
 
 
 def test_a_seed_gives_the_same_check_without_numba(log, cli, monkeypatch):
-    monkeypatch.setattr(replaying, "_JOBS", 20_000)
+    monkeypatch.setattr(fit_check, "_JOBS", 20_000)
     generator = np.random.default_rng(1)
     path = log(2, in_bursts(generator, [2, 0], [10, 40], 50), 1, 1)
     arguments = ["fit", str(path), "--check", "--bursts", "--seed", "3"]
     script = (
         "import sys; sys.modules['numba'] = None\n"
-        "from symmsj import cli; from symmsj.analysis import replaying\n"
-        "replaying._JOBS = 20_000; cli.main()"
+        "from symmsj import cli; from symmsj.logs import fit_check\n"
+        "fit_check._JOBS = 20_000; cli.main()"
     )
     done = subprocess.run(
         [sys.executable, "-c", script, *arguments], cwd=ROOT, capture_output=True, encoding="utf-8"
