@@ -1,7 +1,7 @@
 """Compilation with numba, which is an extra.
 
 A compiled function calls only those in its own file, since numba's cache would miss a change
-in another.
+in another. So each spells out its draw from a table, which is also faster than a shared function.
 """
 
 from collections.abc import Callable

@@ -28,40 +28,32 @@ class Draws(NamedTuple):
 
 
 def kinds_of(workload: Workload) -> list[tuple[int, int]]:
-    return [
-        (i, phase)
-        for i, job_class in enumerate(workload.classes)
-        for phase in job_class.duration.phases
-    ]
+    return [(i, phase) for i, c in enumerate(workload.classes) for phase in c.duration.phases]
 
 
 def draws_of(workload: Workload) -> Draws:
-    kinds = kinds_of(workload)
+    kinds, classes = kinds_of(workload), workload.classes
     number: dict[tuple[int, int | None], int] = {kind: i for i, kind in enumerate(kinds)}
-    rows = [
-        [
-            (to_float(rate), number.get((i, target), -1))
-            for target, rate in workload.classes[i].duration.moves[phase]
-        ]
-        for i, phase in kinds
-    ]
+    moves = [(i, classes[i].duration.moves[phase]) for i, phase in kinds]
+    rows = [[(to_float(rate), number.get((i, to), -1)) for to, rate in row] for i, row in moves]
     means = [1 / sum(rate for rate, _ in row) for row in rows]
-    chances = [
-        c.probability * c.duration.initial[phase]
-        for i, phase in kinds
-        for c in [workload.classes[i]]
-    ]
+    chances = [classes[i].probability * classes[i].duration.initial[phase] for i, phase in kinds]
     rows.append([(to_float(chance), kind) for kind, chance in enumerate(chances) if chance != 0])
     # The likeliest option comes first, since rows are searched in order.
     rows = [sorted(row, reverse=True) for row in rows]
-    sums = [np.cumsum([weight for weight, _ in row]) for row in rows]
     return Draws(
-        np.cumsum([0, *map(len, rows)]),
-        np.concatenate([partial / partial[-1] for partial in sums]),
+        *_table([[weight for weight, _ in row] for row in rows]),
         np.array([outcome for row in rows for _, outcome in row]),
         np.array(means),
         np.array([workload.needs[i][phase][0] for i, phase in kinds]),
     )
+
+
+def _table(rows: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Where each row of weights starts, and their cumulative chances."""
+    # Each row is summed alone, so that it loses no digits to those before it.
+    sums = map(np.cumsum, rows)
+    return np.cumsum([0, *map(len, rows)]), np.concatenate([row / row[-1] for row in sums])
 
 
 @runtime_checkable
@@ -100,13 +92,9 @@ def steps_of(process: Process) -> Steps:
     weights = np.array([*map(to_float, graph.weights)])[edges[:, 2]]
     order = np.lexsort((-weights, edges[:, 0]))
     (source, target, _, completes), weights = edges[order].T, weights[order]
-    first = np.searchsorted(source, np.arange(graph.nodes + 1))
     leaving = np.bincount(source, weights, graph.nodes)
-    # Each row is summed alone, so that it loses no digits to those before it.
-    sums = [row.cumsum() for row in np.split(weights, first[1:-1])]
     return Steps(
-        first,
-        np.concatenate([partial / partial[-1] for partial in sums]),
+        *_table(np.split(weights, np.searchsorted(source, np.arange(1, graph.nodes)))),
         target.copy(),
         completes == 1,
         1 / leaving[: graph.states],

@@ -1,7 +1,8 @@
 """Plain FCFS, compiled with numba.
 
 Jobs start in order of arrival, so no queue is stored: a job starts once it has arrived, the job
-before it has started, and enough of the jobs in service have ended. Those are kept in a heap.
+before it has started, and enough of the jobs in service have ended. Those are kept in a heap,
+which is our own because numba's heapq takes over half as long again.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from symmsj.model.workload import Workload
 from symmsj.simulation.arrival_gaps import Gaps
 from symmsj.simulation.compiling import compiled
-from symmsj.simulation.draws import draws_of
+from symmsj.simulation.draws import Draws, draws_of
 
 
 class FcfsRun:
@@ -29,7 +30,7 @@ class FcfsRun:
         state = (self._ends, self._held, self._counts, self._arrival)
         # Poisson gaps are drawn in turn with the jobs, which fixes the numbers that a seed gives.
         gaps = self._gaps.draw(len(times)) if self._gaps.are_bursty else np.empty(0)
-        return _advance(self._generator, times, kinds, gaps, self._mean_gap, *self._draws, *state)
+        return _advance(self._generator, times, kinds, gaps, self._mean_gap, self._draws, *state)
 
 
 @compiled
@@ -39,16 +40,13 @@ def _advance(
     kinds: np.ndarray,
     gaps: np.ndarray,
     mean_gap: float,
-    first: np.ndarray,
-    cumulative: np.ndarray,
-    outcome: np.ndarray,
-    mean: np.ndarray,
-    need: np.ndarray,
+    draws: Draws,
     ends: np.ndarray,
     held: np.ndarray,
     counts: np.ndarray,
     last_arrival: np.ndarray,
 ) -> tuple[float, float, int]:
+    first, cumulative, outcome, mean, need = draws
     size, free = counts[0], counts[1]
     arrival, start, total, prompt = last_arrival[0], 0.0, 0.0, 0
     for job in range(len(times)):

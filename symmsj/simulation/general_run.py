@@ -1,6 +1,7 @@
 """Any finite-skip model, in plain Python. It follows each job and the work left in its phase."""
 
 import math
+import operator
 import random
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
@@ -15,7 +16,7 @@ from symmsj.expressions.conversion import is_infinite, to_float
 from symmsj.model.rule_runner import RuleRunner
 from symmsj.model.workload import Workload
 from symmsj.simulation.arrival_gaps import Gaps
-from symmsj.simulation.draws import draws_of, kinds_of
+from symmsj.simulation.draws import Draws, draws_of, kinds_of
 
 _MOST_EVENTS_WITHOUT_COMPLETION = 1_000_000
 # A wait at this rate is too short to move the clock, so it gives the limit of a large rate.
@@ -46,9 +47,7 @@ class GeneralRun:
         self._workload, cluster = workload, workload.cluster
         self._random = random.Random(seed.generate_state(8).tobytes())
         self._gaps = self._draw_gaps(arrival_rate, np.random.default_rng(seed))
-        self._first, self._cumulative, self._outcome, self._mean, _ = (
-            a.tolist() for a in draws_of(workload)
-        )
+        self._draws = Draws(*(column.tolist() for column in draws_of(workload)))
         self._kinds = kinds_of(workload)
         self._needs = [workload.needs[index][phase] for index, phase in self._kinds]
         self._mode_changes = [
@@ -101,13 +100,12 @@ class GeneralRun:
                 yield self._random.expovariate(1) / rate
 
     def _draw(self, row: int) -> int:
-        option = bisect_right(
-            self._cumulative, self._random.random(), self._first[row], self._first[row + 1] - 1
-        )
-        return int(self._outcome[option])
+        first, cumulative, outcome = self._draws[:3]
+        option = bisect_right(cumulative, self._random.random(), first[row], first[row + 1] - 1)
+        return int(outcome[option])
 
     def _work(self, kind: int) -> float:
-        return float(self._mean[kind] * self._random.expovariate(1))
+        return float(self._draws.mean[kind] * self._random.expovariate(1))
 
     def _choose(
         self, jobs: tuple[tuple[int, int | None], ...], mode: int
@@ -133,9 +131,7 @@ class GeneralRun:
             kind = self._draw(len(self._kinds))
             jobs.append(_Job(self._next_arrival, kind, self._work(kind)))
             self._next_arrival += next(self._gaps)
-        carrying_on = {
-            position for position, pool, _ in chosen if jobs[position].running_in == pool
-        }
+        carrying_on = {place for place, pool, _ in chosen if jobs[place].running_in == pool}
         for position, job in enumerate(jobs):
             if job.running_in is None:
                 continue
@@ -156,29 +152,25 @@ class GeneralRun:
     ) -> None:
         """Start the chosen jobs in turn, until one finds its servers off or still held."""
         jobs, installed = self._jobs, self._workload.cluster.installed
-        free = (
-            [[count] for count in self._on] if self._setup else [list(pool) for pool in installed]
-        )
+        free = [[count] for count in self._on] if self._setup else [*map(list, installed)]
+
+        def left_by(job: _Job, pool: int) -> list[int]:
+            return list(map(operator.sub, free[pool], self._needs[job.kind]))
+
         for job in jobs:
             if job.pool is not None:
-                free[job.pool] = [
-                    a - b for a, b in zip(free[job.pool], self._needs[job.kind], strict=True)
-                ]
-        for position, pool, speed in sorted(
-            chosen, key=lambda choice: choice[0] not in carrying_on
-        ):
+                free[job.pool] = left_by(job, job.pool)
+        in_turn = sorted(chosen, key=lambda choice: choice[0] not in carrying_on)
+        for position, pool, speed in in_turn:
             job = jobs[position]
             if job.shelved is None:
-                after = [a - b for a, b in zip(free[pool], self._needs[job.kind], strict=True)]
+                after = left_by(job, pool)
                 if min(after) < 0:
                     break
                 free[pool], job.pool, job.speed = after, pool, speed
         for pool, count in enumerate(self._on if self._setup else ()):
-            asked = sum(
-                self._needs[jobs[position].kind][0]
-                for position, place, _ in chosen
-                if place == pool
-            )
+            kinds = (jobs[position].kind for position, place, _ in chosen if place == pool)
+            asked = sum(self._needs[kind][0] for kind in kinds)
             self._wanted[pool] = max(asked, count - free[pool][0])
 
     def _next_event(self) -> _Job | None:
@@ -193,9 +185,8 @@ class GeneralRun:
                 switch = partial(self._on.__setitem__, pool, count + (1 if wanted > count else -1))
                 clocks.append((self._random.expovariate(rate), switch))
         if self._is_hungry:
-            clocks.append(
-                (self._next_arrival - self._now, partial(setattr, self, "_now", self._next_arrival))
-            )
+            arrive = partial(setattr, self, "_now", self._next_arrival)
+            clocks.append((self._next_arrival - self._now, arrive))
         wait, happen = min(clocks, key=lambda clock: clock[0], default=(math.inf, None))
         if happen is None:
             raise self._stalled()

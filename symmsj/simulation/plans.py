@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
@@ -82,11 +83,13 @@ def _simulator(workload: Workload) -> tuple[Callable[..., Run], int]:
         from symmsj.simulation.fcfs_run import FcfsRun
 
         return FcfsRun, _FCFS_JOBS
-    if _has_compiled_policy(workload) and _has_numba():
-        from symmsj.simulation.policy_run import PolicyRun
+    if _has_compiled_policy(workload):
+        with suppress(MissingExtraError):
+            import_extra("numba", "simulate")
+            from symmsj.simulation.policy_run import PolicyRun
 
-        jobs = _rounded(_POLICY_WORK / _work_per_event(workload))
-        return PolicyRun, min(max(jobs, _PYTHON_JOBS), _POLICY_JOBS)
+            jobs = _rounded(_POLICY_WORK / _work_per_event(workload))
+            return PolicyRun, min(max(jobs, _PYTHON_JOBS), _POLICY_JOBS)
     return GeneralRun, _PYTHON_JOBS
 
 
@@ -100,14 +103,6 @@ def _has_compiled_policy(workload: Workload) -> bool:
         and (policy.window is None) == (policy.name == "ServerFilling")
         and (policy.name != "MaxPacking" or workload.servers <= _MOST_PACKED_SERVERS)
     )
-
-
-def _has_numba() -> bool:
-    try:
-        import_extra("numba", "simulate")
-    except MissingExtraError:
-        return False
-    return True
 
 
 def _work_per_event(workload: Workload) -> float:

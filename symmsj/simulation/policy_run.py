@@ -9,7 +9,7 @@ import numpy as np
 from symmsj.model.workload import Workload
 from symmsj.simulation.arrival_gaps import Gaps
 from symmsj.simulation.compiling import compiled
-from symmsj.simulation.draws import draws_of
+from symmsj.simulation.draws import Draws, draws_of
 
 _FIRST_FIT, _MAX_PACKING, _SERVER_FILLING = range(3)
 _RULES = {"FirstFit": _FIRST_FIT, "MaxPacking": _MAX_PACKING, "ServerFilling": _SERVER_FILLING}
@@ -21,14 +21,11 @@ class PolicyRun:
         self, workload: Workload, arrival_rate: float, seed: np.random.SeedSequence
     ) -> None:
         self._generator = np.random.Generator(np.random.SFC64(seed))
-        self._gaps, self._unused = (
-            Gaps(workload.arrivals, arrival_rate, self._generator),
-            np.empty(0),
-        )
-        *options, mean, need = draws_of(workload)
+        self._gaps = Gaps(workload.arrivals, arrival_rate, self._generator)
+        self._unused, draws = np.empty(0), draws_of(workload)
         rule, servers = _RULES[workload.policy.name], workload.cluster.installed[0][0]
-        needs, rank = np.unique(need, return_inverse=True)
-        self._model = (rule, servers, *options, 1 / mean, need, needs, rank)
+        needs, rank = np.unique(draws.need, return_inverse=True)
+        self._model = (rule, servers, draws, 1 / draws.mean, needs, rank)
         slots = workload.policy.window or servers // needs[0] + 1
         self._window = np.zeros(slots, dtype=np.int64), np.zeros(slots), np.zeros(slots)
         shape = (slots + 1, servers // 64 + 1) if rule == _MAX_PACKING else (0, 0)
@@ -40,16 +37,9 @@ class PolicyRun:
         while done < len(times):
             if not len(self._unused):
                 self._unused = self._gaps.draw(_GAPS_AT_ONCE)
+            state = *self._window, *self._scratch, self._size, self._until_arrival
             jobs, used, time, cleared, self._size, self._until_arrival = _advance(
-                self._generator,
-                self._unused,
-                times[done:],
-                kinds[done:],
-                *self._model,
-                *self._window,
-                *self._scratch,
-                self._size,
-                self._until_arrival,
+                self._generator, self._unused, times[done:], kinds[done:], *self._model, *state
             )
             self._unused = self._unused[used:]
             done, elapsed, prompt = done + jobs, elapsed + time, prompt + cleared
@@ -64,11 +54,8 @@ def _advance(
     kinds: np.ndarray,
     rule: int,
     servers: int,
-    first: np.ndarray,
-    cumulative: np.ndarray,
-    outcome: np.ndarray,
+    draws: Draws,
     rate: np.ndarray,
-    need: np.ndarray,
     needs: np.ndarray,
     rank: np.ndarray,
     kind: np.ndarray,
@@ -84,6 +71,7 @@ def _advance(
     race[i] is the total rate of the running jobs up to job i. `until_arrival` is negative while
     jobs queue behind the window.
     """
+    first, cumulative, outcome, _, need = draws
 
     def draw(row: int) -> int:
         option = first[row]

@@ -185,10 +185,7 @@ def run_saturated(
     dispersion, is_settled = statistics.estimate_dispersion(gaps, size, plan.memory)
     shortest, longest = gap.interval
     threshold = Estimate(1 / gap.mean, (1 / longest, 1 / shortest if shortest > 0 else math.inf))
-    low, delta, high = (
-        (max(x, 0.0) - 1) / 2
-        for x in (dispersion.interval[0], dispersion.mean, dispersion.interval[1])
-    )
+    delta, low, high = ((max(x, 0.0) - 1) / 2 for x in (dispersion.mean, *dispersion.interval))
     notes = () if is_settled and longest - shortest < 0.1 * gap.mean else (_TOO_SHORT,)
     return SaturatedSimulation(
         threshold, Estimate(delta, (low, high)), size * gaps.size, seed, notes
@@ -196,11 +193,9 @@ def run_saturated(
 
 
 def to_seed(seed: object) -> int:
-    return (
-        int(np.random.default_rng().integers(2**32))
-        if seed is None
-        else to_whole_number(seed, "the seed", 0)
-    )
+    if seed is None:
+        return int(np.random.default_rng().integers(2**32))
+    return to_whole_number(seed, "the seed", 0)
 
 
 def _replicate(
@@ -223,11 +218,9 @@ def _replicate(
     batches = min(max(2 ** int(0.6 * math.log2(jobs)), 8 * BATCHES), most)
     size = math.ceil(jobs / batches)
     run = partial(_run, plan, is_open, batches, size)
-    records, totals = [], None
+    seeds, records, totals = np.random.SeedSequence(seed).spawn(count), [], None
     with progress("replications", count, "runs") as advance:
-        for record, more in (executor.map if executor else map)(
-            run, np.random.SeedSequence(seed).spawn(count)
-        ):
+        for record, more in (executor.map if executor else map)(run, seeds):
             records.append(record)
             totals = totals + more if totals and more else more
             advance(1)
