@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import sympy
@@ -115,9 +115,8 @@ class ServiceProcess(AsTyped, Displayable):
             condition.check(substitute(condition.expression, point))
         weights = [to_expression(substitute(weight, point)) for weight in self.graph.weights]
         is_present = np.array([weight != 0 for weight in weights])
-        graph = replace(
-            self.graph, edges=self.graph.edges[is_present[self.graph.edges[:, 2]]], weights=weights
-        )
+        edges = self.graph.edges[is_present[self.graph.edges[:, 2]]]
+        graph = replace(self.graph, edges=edges, weights=weights)
         graph.recurrent_nodes(self.states)
         return self._built(self.states, graph, workload, self.lists_jobs_in_order)
 
@@ -197,7 +196,7 @@ class ServiceProcess(AsTyped, Displayable):
         return f"<ServiceProcess with {len(self.states):,} states>"
 
 
-class ByState(Mapping[str, Item], Generic[Item]):
+class ByState(Mapping[str, Item]):
     """One value for each state, looked up by its label."""
 
     def __init__(self, process: ServiceProcess, values: Iterable[Item]) -> None:
@@ -239,9 +238,8 @@ def run_label(runs: Iterable[tuple[str, int]]) -> str:
     >>> run_label([("3", 6), ("10", 2)])
     '[3^6,10,10]'
     """
-    return (
-        "[" + ",".join(f"{job}^{n}" if n > 4 else ",".join([job] * n) for job, n in runs if n) + "]"
-    )
+    parts = (f"{job}^{n}" if n > 4 else ",".join([job] * n) for job, n in runs if n)
+    return f"[{','.join(parts)}]"
 
 
 def _shorter(*spellings: sympy.Expr) -> sympy.Expr:
@@ -252,14 +250,12 @@ def _rate_name(transition: Transition) -> str:
     return f"the rate from {transition.source} to {transition.target}"
 
 
-def _to_transition(value: object) -> Transition:
-    parts = to_list(value, "it")
+def _to_transition(parts: list[Any]) -> Transition:
     if len(parts) != 4:
-        raise InvalidInputError(f"it is {shown(value)}; give (from, to, rate, completions)")
+        raise InvalidInputError(f"it is {shown(parts)}; give (from, to, rate, completions)")
     source, target, rate, completions = parts
     if str(completions) not in ("0", "1", "False", "True"):
         raise InvalidInputError(f"completions is {shown(completions)}; give 0 or 1")
     exact = checked("rate", rate, "positive")
-    return Transition(
-        label(source, "the state"), label(target, "the state"), exact, int(completions)
-    )
+    source, target = label(source, "the state"), label(target, "the state")
+    return Transition(source, target, exact, int(completions))

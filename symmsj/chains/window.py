@@ -69,9 +69,7 @@ class WindowDynamics:
         self._jobs_shown = 0
         self._decided = cache(self._decide)
         self._product = cache(lambda *factors: self.weights.number(sympy.Mul(*factors)))
-        on = (
-            () if workload.setup_rate is None else tuple(pool[0] for pool in self.cluster.installed)
-        )
+        on = tuple(pool[0] for pool in self.cluster.installed if workload.setup_rate is not None)
         self.empty: Any = self._decided(Node((), 0, on))
         self.start: Any = self.empty
 

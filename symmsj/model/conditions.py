@@ -8,7 +8,7 @@ import sympy
 
 from symmsj.errors import InvalidInputError, located, shown
 from symmsj.expressions.conversion import is_zero, to_expression
-from symmsj.model.typed import Typed
+from symmsj.model.typed import Typed, text_of
 
 # A few rounding errors of a 32-bit float, and less than a slip in the sixth decimal.
 SUM_TOLERANCE = sympy.Rational(5, 10**7)
@@ -69,6 +69,10 @@ def checked(what: str, value: object, kind: Kind) -> sympy.Expr:
         expression = sympy.S.Zero if is_zero(expression) else expression
     Condition(what, expression, kind).check(expression)
     return expression
+
+
+def checked_as_typed(what: str, value: object, kind: Kind) -> Typed:
+    return Typed(checked(what, value, kind), text_of(value))
 
 
 @dataclass(frozen=True)

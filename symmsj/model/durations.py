@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -42,14 +42,12 @@ class Duration:
     """How many tasks run in each phase; each holds the need of the job's class."""
     texts: Sequence[str | None] = ()
     """How each expression among the arguments was typed, in order. Older pickles have none."""
-
-    def __init__(self) -> None:
-        self.conditions: list[Condition] = []
-        self.distributions: list[Distribution] = []
+    conditions: Sequence[Condition] = ()
+    distributions: Sequence[Distribution] = ()
 
     def _value(self, what: str, value: object, kind: Kind = "positive") -> sympy.Expr:
         expression = checked(what, value, kind)
-        self.conditions.append(Condition(what, expression, kind))
+        self.conditions = (*self.conditions, Condition(what, expression, kind))
         self.texts = (*self.texts, text_of(value))
         return expression
 
@@ -61,7 +59,7 @@ class Duration:
     def _distribution(self, values: object) -> tuple[sympy.Expr, ...]:
         what = "the phase probabilities"
         probabilities = normalized(what, self._values("phase probability", values, "probability"))
-        self.distributions.append(Distribution(what, probabilities))
+        self.distributions = (Distribution(what, probabilities),)
         return probabilities
 
     def _define(
@@ -146,7 +144,6 @@ class Exp(Duration):
     typed_mean: sympy.Expr | None = None
 
     def __init__(self, rate: Value | None = None, *, mean: Value | None = None) -> None:
-        super().__init__()
         if (rate is None) == (mean is None):
             raise InvalidInputError("Exp takes one value; write Exp(rate) or Exp(mean=...)")
         if mean is not None:
@@ -173,7 +170,6 @@ class Erlang(Duration):
     """
 
     def __init__(self, phases: int, rate_of_each_phase: Value) -> None:
-        super().__init__()
         count = to_whole_number(phases, "the number of phases", maximum=limits.PHASES)
         rate = self._value("rate", rate_of_each_phase)
         self._define((count, rate), [[Move(target, rate)] for target in _in_a_row(count)])
@@ -187,7 +183,6 @@ class HyperExp(Duration):
     """
 
     def __init__(self, probabilities: Iterable[Value], rates: Iterable[Value]) -> None:
-        super().__init__()
         initial, exact = self._distribution(probabilities), self._values("rate", rates)
         _check_length("probabilities", initial, len(exact))
         self._define((initial, exact), [[Move(None, rate)] for rate in exact], initial)
@@ -201,7 +196,6 @@ class Coxian(Duration):
     """
 
     def __init__(self, rates: Iterable[Value], probabilities: Iterable[Value]) -> None:
-        super().__init__()
         exact = self._values("rate", rates)
         onward = self._values("probability of going on", probabilities, "probability")
         if len(onward) == len(exact) and onward[-1:] == (ZERO,):
@@ -220,7 +214,6 @@ class TwoMoments(Duration):
     """
 
     def __init__(self, mean: Value, scv: Value) -> None:
-        super().__init__()
         m, c = self._value("mean", mean), self._value("scv", scv)
         if c.is_Rational and c < ONE / 2:
             if c * limits.PHASES < 1:
@@ -234,7 +227,8 @@ class TwoMoments(Duration):
                 "a formula in the scv holds from 1/2 up, so give the workload a smaller one "
                 "before you derive (subs, --set)"
             )
-            self.conditions.append(Condition("scv - 1/2", c - ONE / 2, "nonnegative", remedy))
+            half = Condition("scv - 1/2", c - ONE / 2, "nonnegative", remedy)
+            self.conditions = (*self.conditions, half)
         self._define((m, c), _coxian_moves(rates, onward))
 
 
@@ -254,7 +248,6 @@ class PhaseType(Duration):
     """
 
     def __init__(self, initial: Iterable[Value], subgenerator: Iterable[Iterable[Value]]) -> None:
-        super().__init__()
         start = self._distribution(initial)
         if isinstance(subgenerator, sympy.MatrixBase):
             subgenerator = subgenerator.tolist()
@@ -289,7 +282,6 @@ class ForkJoin(Duration):
     """
 
     def __init__(self, tasks: int, rate_of_each_task: Value) -> None:
-        super().__init__()
         count = to_whole_number(tasks, "the number of tasks", maximum=limits.PHASES)
         rate = self._value("rate", rate_of_each_task)
         moves = [[Move(target, (count - i) * rate)] for i, target in enumerate(_in_a_row(count))]
@@ -304,7 +296,6 @@ class Dag(Duration):
     """
 
     def __init__(self, rates: Iterable[Value], precedences: Iterable[Iterable[int]]) -> None:
-        super().__init__()
         exact = self._values("rate", rates)
         pairs = tuple(_task_pair(pair, len(exact)) for pair in to_list(precedences, "the pairs"))
         everything = frozenset(range(1, len(exact) + 1))
@@ -374,9 +365,8 @@ def _coxian_moves(rates: Sequence[sympy.Expr], onward: Sequence[sympy.Expr]) -> 
     ]
 
 
-def _in_a_row(count: int) -> Iterator[int | None]:
-    yield from range(1, count)
-    yield None
+def _in_a_row(count: int) -> list[int | None]:
+    return [*range(1, count), None]
 
 
 def _check_phase_count(count: int) -> None:

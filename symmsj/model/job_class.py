@@ -77,9 +77,9 @@ class JobClass(AsTyped):
         return not isinstance(first, dict) and all(need == first for need in rest)
 
     def map(self, change: Change) -> "JobClass":
-        need = (
-            change(Typed(self.need)).expression if isinstance(self.need, sympy.Expr) else self.need
-        )
+        need = self.need
+        if isinstance(need, sympy.Expr):
+            need = change(Typed(need)).expression
         probability, duration = change(self.typed("probability")), self.duration.map(change)
         if (need, probability.expression, duration) == (self.need, self.probability, self.duration):
             return self

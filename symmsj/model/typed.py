@@ -6,6 +6,7 @@ numbers for one another.
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,13 +34,10 @@ class Typed:
     def if_exact(self) -> "Typed":
         """Without a text that means another value, as that of a rescaled probability does."""
         symbols = {symbol.name: symbol for symbol in self.expression.free_symbols}
-        try:
-            is_exact = (
-                self.text and substitute(to_expression(self.text), symbols) == self.expression
-            )
-        except SymmsjError:
-            is_exact = False
-        return self if is_exact else Typed(self.expression)
+        with suppress(SymmsjError):
+            if self.text and substitute(to_expression(self.text), symbols) == self.expression:
+                return self
+        return Typed(self.expression)
 
     def subs(self, point: Mapping[str, "Typed"]) -> "Typed":
         """Decimals stay decimals: at p = 0.7, 1 - p is 0.3."""

@@ -74,12 +74,10 @@ class Workload(Displayable, AsTyped):
         arrivals: Arrivals | None = None,
         arrival_rate: Value | None = None,
     ) -> None:
-        for key, value, kind in (
-            ("environment", environment, Environment),
-            ("arrivals", arrivals, Arrivals),
-        ):
+        for value, kind in ((environment, Environment), (arrivals, Arrivals)):
             if value is not None and not isinstance(value, kind):
-                raise InvalidInputError(f"{key} is {shown(value)}; give an {kind.__name__} object")
+                name = kind.__name__
+                raise InvalidInputError(f"{name.lower()} is {shown(value)}; give an {name} object")
         rates = dict(zip(OPTIONAL_RATES, (setup_rate, shutdown_rate, preemption_rate), strict=True))
         vars(self).update(
             _to_optional_rates(rates),
@@ -88,15 +86,13 @@ class Workload(Displayable, AsTyped):
             policy=to_policy(policy),
             environment=environment,
             arrivals=arrivals,
-            arrival_rate=None
-            if arrival_rate is None
-            else checked("arrival_rate", arrival_rate, "positive"),
         )
+        if arrival_rate is not None:
+            vars(self)["arrival_rate"] = checked("arrival_rate", arrival_rate, "positive")
         symbols = shared_symbols(condition.expression for condition in self._conditions())
         mapped = self._mapped({name: Typed(symbol) for name, symbol in symbols.items()})
-        vars(self).update(
-            {k: v.expression if isinstance(v, Typed) else v for k, v in mapped.items()}
-        )
+        for key, part in mapped.items():
+            vars(self)[key] = part.expression if isinstance(part, Typed) else part
         given = rates | {"arrival_rate": arrival_rate}
         finite = (key for key in given if vars(self)[key] not in (None, sympy.oo))
         vars(self)["_texts"] = {key: text_of(given[key]) for key in finite}
@@ -223,9 +219,8 @@ class Workload(Displayable, AsTyped):
         pools = self.cluster.pools_named(job_class.pools)
         if not any(fits(need, self.cluster.installed[pool]) for pool in pools):
             tasks = job_class.duration.tasks[phase]
-            room = (
-                "every pool open to it" if self.cluster.has_pools else f"the {self.servers} servers"
-            )
+            has_pools = self.cluster.has_pools
+            room = "every pool open to it" if has_pools else f"the {self.servers} servers"
             raise InvalidInputError(
                 f"need {amount}{f' (of {tasks} tasks at once)' if tasks > 1 else ''} exceeds "
                 f'{room}; lower it or raise "servers"'
@@ -318,14 +313,10 @@ class Workload(Displayable, AsTyped):
         parts = [repr(servers), repr(list(self.classes))]
         if self.policy != FCFS:
             parts.append(f"policy={str(self.policy)!r}")
-        parts += [
-            f"{k}={getattr(self, k)!r}" for k in ("environment", "arrivals") if getattr(self, k)
-        ]
-        parts += [
-            f"{k}={str(self.typed(k))!r}"
-            for k in (*OPTIONAL_RATES, "arrival_rate")
-            if getattr(self, k) is not None
-        ]
+        for key in ("environment", "arrivals", *OPTIONAL_RATES, "arrival_rate"):
+            if (part := getattr(self, key)) is not None:
+                written = str(self.typed(key)) if isinstance(part, sympy.Expr) else part
+                parts.append(f"{key}={written!r}")
         return f"Workload({', '.join(parts)})"
 
 
