@@ -11,12 +11,12 @@ import sympy
 
 from symmsj.errors import InvalidInputError, SymmsjWarning, located, shown
 from symmsj.files.number_style import NumberStyle
-from symmsj.files.reading import key_of
+from symmsj.files.reading import key_of, trimmed
 from symmsj.model.cluster import to_amount, to_size
-from symmsj.model.conditions import checked
+from symmsj.model.conditions import checked_as_typed
 from symmsj.model.durations import Duration, Exp, to_duration
 from symmsj.model.job_class import JobClass
-from symmsj.model.typed import Typed, text_of
+from symmsj.model.typed import Typed
 from symmsj.model.workload import Workload
 
 Rows = list[tuple[int, list[str]]]
@@ -72,45 +72,33 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
         raise InvalidInputError(
             f"there is no row below the header on line {header_line}; add one for each class"
         )
-    width = max(i for i, cell in enumerate(header) if cell) + 1
     numeric = {i for role, i in columns.items() if role != "name"}
     style = NumberStyle(
         (cell for _, row in rows for i, cell in enumerate(row) if i in numeric),
         expects_points=";" not in text.split("\n")[header_line - 1],
     )
-    is_percent = share == "probability" and bool(
-        re.search("%|percent|pct", header[columns[share]], re.IGNORECASE)
-    )
+    is_probability = share == "probability"
+    is_percent = is_probability and re.search("(?i)%|percent|pct", header[columns[share]])
     found = []
     for number, row in rows:
         with located(f"line {number}"):
-            cells = _cells(row, width, columns)
-            amount = checked(share, style.plain(cells[share]), "nonnegative")
-            typed = Typed(amount, text_of(style.plain(cells[share])))
-            if is_percent and "%" not in cells[share] and amount.is_Rational:
-                typed = Typed(amount / 100, f"{typed}%").if_exact()
+            cells = _cells(row, len(trimmed(header)), columns)
+            amount = checked_as_typed(share, style.plain(cells[share]), "nonnegative")
+            if is_percent and "%" not in cells[share] and amount.expression.is_Rational:
+                amount = Typed(amount.expression / 100, f"{amount}%").if_exact()
             duration = _duration(cells[time], durations if time == "duration" else time, style)
-            found.append(
-                (number, style.plain(cells["need"]), typed, duration, cells.get("name") or None)
-            )
-    total = (
-        sympy.S.One
-        if share == "probability"
-        else sympy.Add(*(amount.expression for _, _, amount, _, _ in found))
-    )
-    if total == 0:
+            found.append((number, style.plain(cells["need"]), amount, duration, cells.get("name")))
+    total = sympy.Add(*(amount.expression for _, _, amount, _, _ in found))
+    if total == 0 and not is_probability:
         raise InvalidInputError(f"every {share} is 0; give one that is positive")
     classes = []
     for number, need, amount, duration, name in found:
         with located(f"line {number}"):
             # Beside a number of servers, a word in this column is a slip and no symbol.
-            size = (
-                need
-                if isinstance(to_size(servers or 1, "servers"), sympy.Expr)
-                else to_amount(need, "need")
-            )
-            job_class = JobClass(size, amount if share == "probability" else 1, duration, name)
-            if share != "probability":
+            is_symbolic = isinstance(to_size(servers or 1, "servers"), sympy.Expr)
+            size = need if is_symbolic else to_amount(need, "need")
+            job_class = JobClass(size, amount if is_probability else 1, duration, name or None)
+            if not is_probability:
                 job_class = job_class.with_share(Typed(amount.expression / total), amount.text)
             classes.append(job_class)
     if servers is None:
@@ -124,12 +112,8 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
 def _agree(*headers: str) -> bool:
     """Whether columns name no two units of time. Units are never converted."""
     notes = (note.casefold() for header in headers for note in _BRACKETS.findall(header))
-    words = {word for note in notes for word in re.findall("[a-z]+", note)}
-    units = [
-        unit
-        for unit, pattern in _TIME_UNITS.items()
-        if any(re.fullmatch(pattern, w) for w in words)
-    ]
+    words = " ".join(re.findall("[a-z]+", " ".join(notes)))
+    units = [unit for unit, names in _TIME_UNITS.items() if re.search(rf"\b({names})\b", words)]
     if len(units) > 1:
         warnings.warn(
             f"the table mixes {' and '.join(units)}, so its arrival rates give only the classes' "
@@ -142,9 +126,8 @@ def _agree(*headers: str) -> bool:
 
 def _holds_units(row: list[str], header: list[str]) -> bool:
     """Only known units count, or any in brackets, so that a mistyped class is never dropped."""
-    cells = [
-        cell for cell, name in zip(row, header, strict=False) if _role(name) not in (None, "name")
-    ]
+    roles = map(_role, header)
+    cells = [cell for cell, role in zip(row, roles, strict=False) if role not in (None, "name")]
     is_labelled = key_of(row[0]) in ("unit", "units")
     return (any(cells) or is_labelled) and all(
         re.fullmatch(_UNIT, _bare(cell)) or re.fullmatch(r"[(\[][^0-9]*[)\]]", cell)
@@ -181,12 +164,11 @@ def _duration(cell: str, meaning: str | None, style: NumberStyle) -> Duration:
             f"{shown(cell)} could be a rate or a mean duration; head its column 'rate' or 'mean', "
             "or give --durations rate or --durations mean"
         )
-    value = checked(meaning, style.plain(cell), "positive")
-    typed = Typed(value, text_of(style.plain(cell)))
+    typed = checked_as_typed(meaning, style.plain(cell), "positive")
     if meaning == "rate":
         return Exp(typed)
     # Exp(mean=...) would put the results in a format that earlier releases cannot read.
-    return Exp(Typed(1 / value, f"1/{typed}" if typed.has_decimals else None).if_exact())
+    return Exp(Typed(1 / typed.expression, f"1/{typed}" if typed.has_decimals else None).if_exact())
 
 
 def _role(header: str) -> str | None:
@@ -225,14 +207,10 @@ def _columns(header: list[str]) -> dict[str, int]:
 
 def _one_of(roles: tuple[str, ...], columns: dict[str, int]) -> str:
     present = [role for role in roles if role in columns]
-    if len(present) != 1:
-        problem = (
-            f"columns give both {present[0]} and {present[1]}" if present else "a column is missing"
-        )
-        raise InvalidInputError(
-            f"{problem}; head exactly one column {' or '.join(map(repr, roles))}"
-        )
-    return present[0]
+    if len(present) == 1:
+        return present[0]
+    problem = f"columns give both {' and '.join(present[:2])}" if present else "a column is missing"
+    raise InvalidInputError(f"{problem}; head exactly one column {' or '.join(map(repr, roles))}")
 
 
 def _rows(text: str) -> Rows:
@@ -250,16 +228,11 @@ def _rows(text: str) -> Rows:
     for delimiter in "\t;, ":
         rows = list(_split(unwrapped, delimiter))
         first = next((i for i, (_, row) in enumerate(rows) if row[0].isdigit()), None)
+        if first is None or len(rows[first][1]) != len(_NO_HEADER):
+            continue
         # Several cells above the first row are a header that we do not know, and not a title.
-        is_titled = first is not None and all(
-            len(row) == 1 or delimiter == " " for _, row in rows[:first]
-        )
-        if (
-            is_titled
-            and len(rows[first or 0][1]) == len(_NO_HEADER)
-            and (delimiter != " " or not first)
-        ):
-            return [(rows[first or 0][0], _NO_HEADER), *rows[first:]]
+        if all(len(row) == 1 and delimiter != " " for _, row in rows[:first]):
+            return [(rows[first][0], _NO_HEADER), *rows[first:]]
     raise InvalidInputError(
         "found no table of classes; start one with a header such as need,probability,mean. "
         "If this is a job log, use symmsj fit"
@@ -273,9 +246,7 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
+            cells = trimmed([cell.strip() for cell in row])
             # Markdown rules off its header with dashes.
             is_rule = all(re.fullmatch(r"(:?-+:?)?", cell) for cell in cells)
             if not is_rule and not (cells[0].startswith("#") and len(cells) == 1):

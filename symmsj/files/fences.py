@@ -30,6 +30,5 @@ def unfenced(text: str) -> str:
             raise InvalidInputError(
                 f"line {i + 1}, {shown(line)}, is outside the fenced block; move it in or remove it"
             )
-    return "\n".join(
-        line if i in inside and i not in fences else "" for i, line in enumerate(lines)
-    )
+    kept = set(inside) - set(fences)
+    return "\n".join(line if i in kept else "" for i, line in enumerate(lines))

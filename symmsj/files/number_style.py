@@ -50,9 +50,8 @@ class NumberStyle:
         """A duration in which commas are decimal, as in Exp(0,5) or Erlang(2; 0,5)."""
         if ";" not in cell and not re.match(r"\s*exp\s*\(", cell, re.IGNORECASE):
             return cell
-        return re.sub(
-            r"(?<![\w.])[0-9]+,[0-9]+", lambda number: self.plain(number[0]), cell
-        ).replace(";", ",")
+        pointed = re.sub(r"(?<![\w.])[0-9]+,[0-9]+", lambda number: self.plain(number[0]), cell)
+        return pointed.replace(";", ",")
 
 
 def _decimal_mark(digits: str, suffix: str) -> str | None:

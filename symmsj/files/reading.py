@@ -8,7 +8,7 @@ import re
 import unicodedata
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any, TypeAlias
 
 from symmsj.errors import InvalidInputError, LimitError, SymmsjWarning, shown
@@ -117,6 +117,11 @@ def check_path(path: object) -> str:
 
 def plain_quotes(text: str) -> str:
     return text.translate(_PLAIN_QUOTES)
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    return list(cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)])
 
 
 def key_of(text: str) -> str:

@@ -41,7 +41,7 @@ def parse_toml(text: str, known_keys: Collection[str]) -> dict[str, Any]:
 
 def _loads(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text, parse_float=lambda number: _float_text(number.replace("_", "")))
+        return tomllib.loads(text, parse_float=_float_text)
     except tomllib.TOMLDecodeError:
         raise
     except (RecursionError, ValueError):
@@ -52,18 +52,15 @@ def _loads(text: str) -> dict[str, Any]:
 
 def _float_text(text: str) -> Any:
     # Otherwise the parser would take inf and nan for symbols.
-    return float(text) if text.lstrip("+-") in ("inf", "nan") else text
+    return float(text) if text.lstrip("+-") in ("inf", "nan") else text.replace("_", "")
 
 
 def _mended(line: str) -> str:
     try:
         _loads(line)
     except tomllib.TOMLDecodeError:
-        line = (
-            plain_quotes(line)
-            if '"' in line or not re.search("[“”„«]", line)
-            else re.sub("[“”„‟«»]", '"', line)
-        )
+        is_curly = '"' not in line and re.search("[“”„«]", line)
+        line = re.sub("[“”„‟«»]", '"', line) if is_curly else plain_quotes(line)
         line = re.sub(rf"^\s*({_KEY})\s*=", r'"\1" =', line)
         line = re.sub(rf"=\s*({_LOOSE_NUMBER})\s*(#.*)?$", r'= "\1"', line)
     return line

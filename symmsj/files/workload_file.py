@@ -17,11 +17,11 @@ from symmsj.files.number_style import NumberStyle
 from symmsj.files.reading import key_of
 from symmsj.model.arrivals import Arrivals
 from symmsj.model.cluster import Environment, Mode, Pool, Switching, check_distinct
-from symmsj.model.conditions import checked
+from symmsj.model.conditions import checked_as_typed
 from symmsj.model.durations import Exp, TwoMoments
 from symmsj.model.job_class import JobClass, with_shares
 from symmsj.model.policies import FCFS
-from symmsj.model.typed import Typed, text_of
+from symmsj.model.typed import Typed
 from symmsj.model.workload import OPTIONAL_RATES, Workload
 
 Item = TypeVar("Item")
@@ -41,6 +41,7 @@ KEYS = (
     "arrival_switch",
     "transition",
 )
+_SWITCH = ("from", "to", "rate")
 _NUMBER_KEYS = {"probability", "arrival_rate", "rate", "speed", "weight", *OPTIONAL_RATES}
 
 
@@ -64,9 +65,7 @@ class _Reader:
                 raise InvalidInputError(
                     f"[[transition]] describes a service process, which has no {key}; remove one"
                 )
-            return ServiceProcess(
-                self._each("transition", _row, ("from", "to", "rate", "completions"))
-            )
+            return ServiceProcess(self._each("transition", _row, (*_SWITCH, "completions")))
         if "pool" in top and ("servers" in top or servers is not None):
             raise InvalidInputError("there are both servers and [[pool]] tables; keep one of them")
         pools = self._each("pool", self._pool, ("name", "servers"), ("speed",))
@@ -76,22 +75,20 @@ class _Reader:
                 '"servers" is missing; add a line such as servers = 2 at the top'
             )
         optional = ("probability", "arrival_rate", "name", "pools")
-        classes, total = _shared(
-            self._each("class", self._job_class, ("need", "duration"), optional)
-        )
+        rated = self._each("class", self._job_class, ("need", "duration"), optional)
+        classes, total = _shared(rated)
         modes = self._each("mode", self._mode, ("name",), ("servers", "speed"))
-        switches = self._each("switch", _row, ("from", "to", "rate"))
+        switches = self._each("switch", _row, _SWITCH)
         weights = self._each("arrival_mode", _row, ("name", "weight"))
         check_distinct("arrival modes", (str(name) for name, _ in weights))
-        bursts = self._each("arrival_switch", _row, ("from", "to", "rate"))
+        bursts = self._each("arrival_switch", _row, _SWITCH)
+        by_name = {str(name): weight for name, weight in weights}
         return Workload(
             cluster,
             classes,
             top.get("policy", "FCFS"),
             environment=Environment(modes, switches) if modes or switches else None,
-            arrivals=Arrivals({str(n): w for n, w in weights}, bursts)
-            if weights or bursts
-            else None,
+            arrivals=Arrivals(by_name, bursts) if weights or bursts else None,
             arrival_rate=total,
             **{key: top.get(key) for key in OPTIONAL_RATES},
         )
@@ -169,7 +166,7 @@ class _Reader:
             raise InvalidInputError(f"'probability' {problem} 'arrival_rate'; give one of them")
         rate = table.pop("arrival_rate", None)
         if rate is not None:
-            rate = Typed(checked("arrival_rate", rate, "nonnegative"), text_of(rate))
+            rate = checked_as_typed("arrival_rate", rate, "nonnegative")
         if isinstance(table["duration"], str):
             table["duration"] = self._style.duration(table["duration"])
         table.setdefault("probability", 1)
@@ -246,43 +243,32 @@ def model_data(model: Model) -> dict[str, Any]:
             )
         # A process has no constraints, so each is solved into its rates.
         solved = {model.parameters.symbols[n]: f for n, f in model.parameters.dependents.items()}
-        rows = [
-            {
-                "from": t.source,
-                "to": t.target,
-                "rate": show(model.typed(t, t.rate.xreplace(solved))),
-                "completions": t.completions,
-            }
-            for t in model.transitions
-        ]
-        return {"transition": rows}
+        rates = {t: show(model.typed(t, t.rate.xreplace(solved))) for t in model.transitions}
+        rows = (t._replace(rate=rates[t]) for t in model.transitions)
+        return {"transition": _tables((*_SWITCH, "completions"), rows)}
     if not model.policy.is_built_in:
         raise InvalidInputError(f"policy {model.policy} is Python code; store a built-in policy")
     return _without_defaults(_workload_data(model, show))
 
 
 def _workload_data(workload: Workload, show: Callable[[Typed], str]) -> dict[str, Any]:
-    def speed(part: Pool | Mode) -> str | None:
-        return None if part.speed == 1 else show(part.typed("speed"))
+    def with_speeds(parts: Iterable[Pool | Mode]) -> list[dict[str, Any]]:
+        speeds = ((p, None if p.speed == 1 else show(p.typed("speed"))) for p in parts)
+        return [{"name": p.name, "servers": p.servers, "speed": speed} for p, speed in speeds]
 
     def size(amount: Any) -> Any:
         return show(Typed(amount)) if isinstance(amount, sympy.Expr) else amount
 
     def switches(modes: Switching) -> list[dict[str, str]]:
-        return [
-            {"from": a, "to": b, "rate": show(rate)} for a, b, rate in modes.typed_transitions()
-        ]
+        return _tables(_SWITCH, ((a, b, show(rate)) for a, b, rate in modes.typed_transitions()))
 
     data: dict[str, Any] = {"policy": None if workload.policy == FCFS else str(workload.policy)}
     if isinstance(workload.servers, tuple):
-        data["pool"] = [
-            {"name": p.name, "servers": p.servers, "speed": speed(p)} for p in workload.servers
-        ]
+        data["pool"] = with_speeds(workload.servers)
     else:
         data = {"servers": size(workload.servers)} | data
-    data |= {
-        key: show(workload.typed(key)) for key in OPTIONAL_RATES if vars(workload)[key] is not None
-    }
+    rates = (key for key in OPTIONAL_RATES if vars(workload)[key] is not None)
+    data |= {key: show(workload.typed(key)) for key in rates}
     data["class"] = [
         {
             "name": c.name,
@@ -295,16 +281,17 @@ def _workload_data(workload: Workload, show: Callable[[Typed], str]) -> dict[str
         for share, amount in [workload.share(c)]
     ]
     if environment := workload.environment:
-        data["mode"] = [
-            {"name": m.name, "servers": m.servers, "speed": speed(m)} for m in environment.modes
-        ]
+        data["mode"] = with_speeds(environment.modes)
         data["switch"] = switches(environment)
     if arrivals := workload.arrivals:
-        data["arrival_mode"] = [
-            {"name": n, "weight": show(arrivals.typed(n, w))} for n, w in arrivals.weights.items()
-        ]
+        weights = ((name, show(arrivals.typed(name, w))) for name, w in arrivals.weights.items())
+        data["arrival_mode"] = _tables(("name", "weight"), weights)
         data["arrival_switch"] = switches(arrivals)
     return data
+
+
+def _tables(keys: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
 def _without_defaults(value: Any) -> Any:
@@ -316,27 +303,21 @@ def _without_defaults(value: Any) -> Any:
 def model_toml(model: Model, comments: Iterable[str] = ()) -> str:
     data = {"format_version": format_version(model)} | model_data(model)
     lines = ["# " + "".join(c if c.isprintable() else " " for c in comment) for comment in comments]
-    lines += [
-        f"{key} = {_value(value)}" for key, value in data.items() if not isinstance(value, list)
-    ]
+    lines += _assignments({key: item for key, item in data.items() if not isinstance(item, list)})
     for key, tables in data.items():
         for table in tables if isinstance(tables, list) else ():
-            lines += [
-                "",
-                f"[[{key}]]",
-                *(f"{name} = {_value(item)}" for name, item in table.items()),
-            ]
+            lines += ["", f"[[{key}]]", *_assignments(table)]
     return "\n".join(lines) + "\n"
+
+
+def _assignments(table: dict[str, Any]) -> Iterator[str]:
+    for key, value in table.items():
+        yield f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
 
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
-        keys = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key) for key in value)
-        return (
-            "{ "
-            + ", ".join(f"{k} = {_value(v)}" for k, v in zip(keys, value.values(), strict=True))
-            + " }"
-        )
+        return "{ " + ", ".join(_assignments(value)) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(_value, value)) + "]"
     # For printable text and integers, JSON's spelling is also TOML's.

@@ -49,9 +49,8 @@ def check_fit(log: Log, fit: TraceFit, generator: np.random.Generator) -> FitChe
             wait, is_settled = mean_wait(model, rate, generator, lengths, is_enough, advance)
             low, high = wait.interval
             is_stable = fit.threshold is None or rate < fit.threshold.bounds[0]
-            return Figure(
-                wait.mean, (max(low, 0.0), high if is_settled and is_stable else math.inf)
-            )
+            high = high if is_settled and is_stable else math.inf
+            return Figure(wait.mean, (max(low, 0.0), high))
 
         as_it_is = replayed_wait(log.servers, submitted, needs, times)
         mixed, mixed_runs = _repeated(lambda: shuffled(submitted), jobs, is_enough)
@@ -66,11 +65,8 @@ def check_fit(log: Log, fit: TraceFit, generator: np.random.Generator) -> FitChe
 
     recorded = log.total.waited / log.total.waits if log.total.waits else None
     chance = min(mixed.mean, poisson.mean)
-    if (
-        chance > 10 * negligible
-        and max(as_it_is, recorded or 0) < chance / 50
-        and jobs >= _MANY_JOBS
-    ):
+    hardly_waits = chance > 10 * negligible and max(as_it_is, recorded or 0) < chance / 50
+    if hardly_waits and jobs >= _MANY_JOBS:
         verdict = (
             "The log's own jobs hardly wait, though shuffled they would. Its times of submission "
             "look like times of starting, so it cannot show how long jobs waited."
@@ -132,15 +128,11 @@ def _verdict(
     if name is None or 1 / _NOTABLE < factors[name] < _NOTABLE:
         return "No assumption moves the wait by much more than chance would."
     factor = factors[name]
-    change = (
-        f"multiplies the wait by {factor:,.1f}"
-        if factor > 1
-        else f"divides the wait by {1 / factor:,.1f}"
-    )
+    verb, size = ("multiplies", factor) if factor > 1 else ("divides", 1 / factor)
+    change = f"{verb} the wait by {size:,.1f}"
     if name == "Poisson arrivals" and factor < 1:
-        return f"Bursts matter most: assuming {name} {change}." + " Try --bursts." * (
-            not has_bursts
-        )
+        hint = "" if has_bursts else " Try --bursts."
+        return f"Bursts matter most: assuming {name} {change}.{hint}"
     subject = {
         "independent jobs": "The order of the jobs matters",
         "Poisson arrivals": "The even spacing of arrivals matters",

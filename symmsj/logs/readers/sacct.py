@@ -173,11 +173,9 @@ class RowReader:
                 return sum(self._count(counts[n]) for n in counts if n.startswith(f"{resource}:"))
             cell = counts.get(resource, "")
         # Slurm shortens large counts, as in 1.50K.
-        return (
-            round(float(cell[:-1].replace(",", ".")) * 1024)
-            if cell.endswith(("K", "k"))
-            else float(cell or 0)
-        )
+        if cell.endswith(("K", "k")):
+            return round(float(cell[:-1].replace(",", ".")) * 1024)
+        return float(cell or 0)
 
 
 def seconds(elapsed: str) -> float:
@@ -190,6 +188,5 @@ def seconds(elapsed: str) -> float:
     days, hours, minutes, rest = found.groups()
     if days and not hours:
         hours, minutes, rest = minutes, rest, "0"
-    return ((int(days or 0) * 24 + int(hours or 0)) * 60 + int(minutes)) * 60 + float(
-        rest.replace(",", ".")
-    )
+    whole_minutes = (int(days or 0) * 24 + int(hours or 0)) * 60 + int(minutes)
+    return whole_minutes * 60 + float(rest.replace(",", "."))

@@ -7,10 +7,10 @@ gives each column a value of its shape, and is kept if they all agree.
 import csv
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 from symmsj.expressions.parser import plain_signs
-from symmsj.files.reading import key_of, plain_quotes
+from symmsj.files.reading import key_of, plain_quotes, trimmed
 from symmsj.logs.readers.sacct_columns import (
     FREE_TEXT,
     FULL_DATE,
@@ -41,9 +41,7 @@ _MOST_PIECES = 24
 
 class Layout(ABC):
     def __init__(self, fields: Sequence[str]) -> None:
-        self.fields = list(fields)
-        while self.fields and not self.fields[-1]:
-            self.fields.pop()
+        self.fields = trimmed(fields)
 
     @abstractmethod
     def cells(self, line: str) -> list[str] | None:
@@ -58,9 +56,11 @@ class Layout(ABC):
         """The line cut at each place where a column could end."""
 
     def opens_row(self, line: str) -> bool:
-        first = next(i for i, name in enumerate(self.fields) if name in KNOWN)
-        pieces = self.pieces(line)
+        first, pieces = next(self._places(KNOWN)), self.pieces(line)
         return len(pieces) > first + 1 and _fits(self.fields[first], pieces[first].strip())
+
+    def _places(self, names: Container[str]) -> Iterator[int]:
+        return (place for place, name in enumerate(self.fields) if name in names)
 
 
 class Delimited(Layout):
@@ -129,16 +129,9 @@ class FixedWidth(Layout):
         self._indent, self._length = spans[0][0], spans[-1][1] + 1
         self._widths = [end - start for start, end in spans]
         self._row = re.compile("".join(rf"(.{{{w}}}|\S{{{w},}}) " for w in self._widths) + r"\s*")
-        used = [
-            start for (start, _), name in zip(spans, self.fields, strict=False) if name in KNOWN
-        ]
-        self._shortest = max(used, default=0)
+        self._shortest = max((spans[i][0] for i in self._places(KNOWN)), default=0)
         # A date is cut with no mark.
-        self._narrow_dates = [
-            i
-            for i, name in enumerate(self.fields)
-            if name in MOMENTS and self._widths[i] < FULL_DATE
-        ]
+        self._narrow_dates = [i for i in self._places(MOMENTS) if self._widths[i] < FULL_DATE]
 
     def pieces(self, line: str) -> list[str]:
         padded = self._padded(line)
@@ -183,7 +176,7 @@ def from_header(line: str, next_line: str) -> Layout | None:
     """The layout, if this line is the header of sacct output."""
     if len(set(_KNOWN_NAME.findall(line))) < 2:
         return None
-    if _RULE.fullmatch(plain_signs(next_line)):
+    if is_rule(next_line):
         layout: Layout = FixedWidth(line, plain_signs(next_line))
     else:
         line = _plain(line).rstrip("\n")
@@ -211,9 +204,8 @@ def from_rows(fields: list[str], rows: list[str]) -> Layout:
         return Delimited(fields + [""] * is_closed, delimiter)
 
     def rows_read(guess: Layout) -> tuple[int, int]:
-        return sum(bool(guess.settled(row)) for row in rows), sum(
-            bool(guess.cells(row)) for row in rows
-        )
+        settled = sum(bool(guess.settled(row)) for row in rows)
+        return settled, sum(bool(guess.cells(row)) for row in rows)
 
     return max(map(layout, guesses), key=rows_read)
 
@@ -228,9 +220,7 @@ def is_rule(line: str) -> bool:
 
 
 def _merit(header: str, delimiter: str) -> tuple[int, bool, bool, int]:
-    names = _split(header, delimiter)
-    while names and not names[-1]:
-        names.pop()
+    names = trimmed(_split(header, delimiter))
     return (
         len(KNOWN.intersection(map(key_of, names))),
         all(re.fullmatch(r"[^\W_][\w ]*", name) for name in names),
@@ -253,9 +243,8 @@ def _extend(
 ) -> None:
     cell = cell.strip()
     if _fits(name, cell) and len(reached := after.setdefault(end, set())) < 2:
-        kept = (
-            cell[:1] and "x" if keeps_blanks and name in ONLY_FOR_JOBS else _used_part(name, cell)
-        )
+        is_flag = keeps_blanks and name in ONLY_FOR_JOBS
+        kept = cell[:1] and "x" if is_flag else _used_part(name, cell)
         reached.update((*cells, kept) for cells in so_far)
 
 

@@ -16,12 +16,8 @@ def read_swf(lines: Lines, tally: Tally) -> None:
     previous, reads_waits = None, tally.keeps_jobs
     for number, line in lines:
         fields = line.split()
-        if (
-            len(fields) <= _STATUS
-            or not fields[_JOB].isdigit()
-            or "," in line
-            or not line.isascii()
-        ):
+        is_whole = len(fields) > _STATUS and fields[_JOB].isdigit()
+        if not is_whole or "," in line or not line.isascii():
             fields = _loose_fields(line)
             if not fields or FENCE.fullmatch(line):
                 continue
