@@ -16,7 +16,7 @@ from symmsj.export.presentation import Presentation, present_sensitivity, presen
 from symmsj.export.text import result_text
 from symmsj.expressions.conversion import Value
 from symmsj.families.family_solution import FamilySolution
-from symmsj.families.slopes import closed_slope, slope_at, slope_equations
+from symmsj.families.slopes import slope_at, slope_equations
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results.broadcasting import pointwise, rounded
 from symmsj.results.direction import Direction
@@ -52,12 +52,9 @@ class Sensitivity:
 
     @cached_property
     def _derived(self) -> tuple[Definitions, sympy.Expr]:
-        solution, own = self._solution, own_rate(self._solution.model)
-        asked = self._request.quantity, self._direction.following(own)
-        if isinstance(solution, ChainSolution):
-            steps, formula = solution.derivative(*asked)
-        else:
-            steps, formula = [], closed_slope(solution, *asked)
+        own = own_rate(self._solution.model)
+        direction = self._direction.following(own)
+        steps, formula = self._solution.derivative(self._request.quantity, direction)
         rate = {} if own is None else {ARRIVAL_RATE: own}
         return [(name, step.xreplace(rate)) for name, step in steps], formula.xreplace(rate)
 

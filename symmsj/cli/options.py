@@ -4,7 +4,7 @@ import functools
 import os
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -21,9 +21,7 @@ seed_option = click.option(
     "--seed", type=int, default=0, show_default=True, help="Seed for random numbers."
 )
 jobs_option = click.option(
-    "--jobs",
-    metavar="N",
-    help="Jobs to simulate, such as 1e8.  By default, a few seconds' worth.",
+    "--jobs", metavar="N", help="Jobs to simulate, such as 1e8.  By default, a few seconds' worth."
 )
 
 
@@ -94,11 +92,10 @@ def model_options(command: Command) -> Command:
             raise click.UsageError("Give either a FILE, or -k with --class.")
         if servers is None and others.get("fewest_servers"):
             servers = "servers"
-        model = (
-            _from_flags(servers, classes)
-            if file is None
-            else sm.load(file, servers, durations=durations)
-        )
+        if file is None:
+            model: Any = _from_flags(servers, classes)
+        else:
+            model = sm.load(file, servers, durations=durations)
         if policies:
             if not isinstance(model, sm.Workload):
                 raise InvalidInputError(
@@ -149,31 +146,24 @@ def check_output(output: str | None) -> None:
     """Refuse a hopeless path before the work and not after it."""
     if output in (None, "-"):
         return
-    source = click.get_current_context().params
-    for read in filter(None, (source.get("file"), source.get("trace"))):
-        if (
-            os.path.exists(str(output))
-            and os.path.exists(read)
-            and os.path.samefile(read, str(output))
-        ):
-            raise InvalidInputError(f"{output} is the input file; write to another path")
-    if not os.path.isdir(os.path.dirname(str(output)) or "."):
+    path, given = str(output), click.get_current_context().params
+    for read in filter(None, (given.get("file"), given.get("trace"))):
+        if os.path.exists(path) and os.path.exists(read) and os.path.samefile(read, path):
+            raise InvalidInputError(f"{path} is the input file; write to another path")
+    if not os.path.isdir(os.path.dirname(path) or "."):
         raise InvalidInputError(
-            f"{output}: its folder does not exist; create it or choose another path"
+            f"{path}: its folder does not exist; create it or choose another path"
         )
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C off for the moment that a file takes to write, so that no draft is left."""
-    handler = signal.getsignal(signal.SIGINT)
-    if handler is signal.SIG_DFL:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
+    with ExitStack() as stack:
+        if signal.getsignal(signal.SIGINT) is signal.SIG_DFL:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            stack.callback(signal.signal, signal.SIGINT, signal.SIG_DFL)
         yield
-    finally:
-        if handler is signal.SIG_DFL:
-            signal.signal(signal.SIGINT, handler)
 
 
 def note(message: str) -> None:

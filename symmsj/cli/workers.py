@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import click
 
@@ -23,15 +23,12 @@ worker_options = with_options(
 )
 
 
-@contextmanager
-def executor_for(workers: int, scheduler: str | None) -> Iterator[Executor | None]:
-    if scheduler is not None and workers > 1:
+def executor_for(workers: int, scheduler: str | None) -> AbstractContextManager[Executor | None]:
+    if scheduler is None:
+        return nullcontext() if workers == 1 else _processes(workers)
+    if workers > 1:
         raise click.UsageError("--scheduler uses the cluster's own workers, so drop --workers.")
-    if scheduler is None and workers == 1:
-        yield None
-        return
-    with _processes(workers) if scheduler is None else _cluster(scheduler) as executor:
-        yield executor
+    return _cluster(scheduler)
 
 
 @contextmanager

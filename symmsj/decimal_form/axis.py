@@ -79,9 +79,8 @@ class Axis:
         def place(value: sympy.Expr) -> float:
             return math.log((value - low) / (high - value if self.is_bounded else 1))
 
-        return -math.inf if first == low else place(first), math.inf if last == high else place(
-            last
-        )
+        start = -math.inf if first == low else place(first)
+        return start, math.inf if last == high else place(last)
 
     def value(self, place: float) -> sympy.Rational:
         (low, high), odds = self.legal, sympy.Rational(math.exp(place))

@@ -10,18 +10,17 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symmsj.chains.build import own_rate
 from symmsj.chains.process import ServiceProcess
 from symmsj.decimal_form import search
 from symmsj.decimal_form.axis import Axis, range_conditions, to_ranges
 from symmsj.decimal_form.rounding import Rounded, rounded
 from symmsj.errors import InvalidInputError, shown
-from symmsj.expressions.conversion import Value, substitute, to_positive_float
+from symmsj.expressions.conversion import Value, to_positive_float
 from symmsj.expressions.evaluator import Evaluator
-from symmsj.model.parameters import ARRIVAL_RATE, Parameters, Point
-from symmsj.results.broadcasting import by_parts, split_arrival_rate, to_arrival_rate
+from symmsj.model.parameters import Parameters, Point
+from symmsj.results.broadcasting import bound, by_parts
 from symmsj.results.passages import Definitions, Passage, Words, Working, needed_by
-from symmsj.results.quantities import DERIVED, QUANTITIES
+from symmsj.results.quantities import DERIVED
 from symmsj.results.solution import Solution
 from symmsj.results.statement import NotDefinedError, Statement
 from symmsj.symbolic.algebra.fraction_solver import FractionSolver
@@ -145,17 +144,13 @@ class DecimalSolution(Solution):
 
     def exact(self, quantity: str, values: Mapping[Any, object]) -> list[sympy.Expr]:
         """The printed formula's value, as a float, since it is not the model's exact one."""
-        given, rate = split_arrival_rate(self.row(quantity).name, values, self.model)
-        point = self.model.parameters.bind(given)
+        point, _ = bound(self.row(quantity).name, values, self.model)
         for name, (low, high) in self._asked.items():
             if not low <= point[name] <= high:
                 raise InvalidInputError(
                     f"{name} is {float(point[name]):g}, but the decimal form holds only from "
                     f"{float(low):g} to {float(high):g}; derive it with a wider range"
                 )
-        if QUANTITIES[quantity].needs_arrival_rate:
-            rate = substitute(own_rate(self.model), point) if rate is None else rate
-            point[ARRIVAL_RATE.name] = to_arrival_rate(rate)
         value = self._value(quantity, point)
         if math.isnan(value):
             # A step is 0/0 on an edge of the range, so the limit is taken from inside.
@@ -178,8 +173,7 @@ class DecimalSolution(Solution):
         if quantity in DERIVED or modules != "numpy":
             return None
         exact = partial(self.exact, quantity)
-        stated = self._whole(quantity)
-        return partial(by_parts, quantity, stated, self, {}, exact)
+        return partial(by_parts, quantity, self._whole(quantity), self, {}, exact)
 
 
 def _changed(passage: Passage, change: Callable[[sympy.Expr], sympy.Expr]) -> Passage:

@@ -74,13 +74,11 @@ def _fit(
         with np.errstate(all="ignore"):
             error = float(abs(above @ numbers / (below @ numbers) - 1).max())
         scaled = (np.sign(below[0] @ numbers) * numbers * np.exp(-logs.max(axis=0))).tolist()
-        parts = (
-            dict(zip(top, scaled, strict=False)),
-            dict(zip(bottom[::-1], scaled[::-1], strict=False)),
-        )
         if not error < 0.99 * best.error or _has_pole(scaled[len(top) :], ends):
             return False
-        best, weights = Ratio(error, *parts), abs(below @ numbers)
+        numerator = dict(zip(top, scaled, strict=False))
+        denominator = dict(zip(bottom[::-1], scaled[::-1], strict=False))
+        best, weights = Ratio(error, numerator, denominator), abs(below @ numbers)
         return True
 
     for _ in range(_ROUNDS):

@@ -24,13 +24,12 @@ def rounded(formula: sympy.Expr, digits: int) -> sympy.Expr:
     """
     scaled = _scaled(formula)
     numbers = (n for n in scaled.atoms(sympy.Rational) if _is_long(n))
-    texts = {number: as_decimal(number, digits)[0] for number in numbers}
-    return scaled.xreplace(
-        {
-            number: sympy.sign(number) if abs(float(text)) == 1 else sympy.Float(text, _MOST_DIGITS)
-            for number, text in texts.items()
-        }
-    )
+    return scaled.xreplace({number: _to_digits(number, digits) for number in numbers})
+
+
+def _to_digits(number: sympy.Rational, digits: int) -> sympy.Expr:
+    text, _ = as_decimal(number, digits)
+    return sympy.sign(number) if abs(float(text)) == 1 else sympy.Float(text, _MOST_DIGITS)
 
 
 def _is_long(number: sympy.Rational) -> bool:

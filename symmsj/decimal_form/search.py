@@ -146,14 +146,10 @@ def _written(ratio: Ratio, axis: Axis, in_powers: bool) -> sympy.Expr:
     gap, rest = axis.symbol - low, high - axis.symbol if in_powers else REST
     factors = [gap ** (min(ratio.top) - min(ratio.bottom))]
     for part, sign in ((ratio.top, 1), (ratio.bottom, -1)):
-        total = sympy.Add(
-            *(
-                sympy.Rational(number)
-                * gap ** (i - min(part))
-                * rest ** ((degree - i) * axis.is_bounded)
-                for i, number in part.items()
-            )
-        )
+        total = sympy.S.Zero
+        for i, number in part.items():
+            to_the_end = rest ** ((degree - i) * axis.is_bounded)
+            total += sympy.Rational(number) * gap ** (i - min(part)) * to_the_end
         factors.append((total.expand() if in_powers else total) ** sign)
     return sympy.Mul(*factors)
 

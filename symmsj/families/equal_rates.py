@@ -94,14 +94,8 @@ class EqualRates(FamilySolution):
         return self._rate / sympy.expand((time * self._rate).doit()) if is_short else 1 / time
 
     def program(self) -> Steps:
-        n, u, v = self._n, self._u, self._v
-        renewal, weighted, time = self._lines(self._by_class, u, v)
-        rows = [(u(n), renewal), (v(n), weighted)]
-        return [
-            (u(0), sympy.S.One),
-            Recurrence(n, sympy.S.One, self.servers, rows),
-            (THRESHOLD, 1 / time),
-        ]
+        start, *rows, (_, time) = self.equations(with_delta=False)
+        return [start, Recurrence(self._n, sympy.S.One, self.servers, rows), (THRESHOLD, 1 / time)]
 
     def equations(self, with_delta: bool) -> list[Equation]:
         n, u, v = self._n, self._u, self._v
@@ -185,9 +179,8 @@ class EqualRates(FamilySolution):
         from scipy.signal import lfilter
 
         last, shares = _in_common_units(servers, kinds)
-        feedback = np.array(
-            [1.0, *(-shares.get(n, 0) for n in range(1, min(max(shares), _BLOCK) + 1))]
-        )
+        near = range(1, min(max(shares), _BLOCK) + 1)
+        feedback = np.array([1.0, *(-shares.get(need, 0) for need in near)])
         far = {need: share for need, share in shares.items() if need > _BLOCK}
         # The sequence starts at `offset`, with zeros before it.
         offset, block = max(shares), min(far, default=last + 1)

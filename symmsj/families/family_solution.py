@@ -20,7 +20,8 @@ from symmsj.expressions.operators import standard
 from symmsj.model.parameters import Point
 from symmsj.model.workload import Workload
 from symmsj.results.broadcasting import pointwise, split_arrival_rate
-from symmsj.results.passages import Equation, Letters, Passage, Words, Working
+from symmsj.results.direction import Direction
+from symmsj.results.passages import Definitions, Equation, Letters, Passage, Words, Working
 from symmsj.results.quantities import DERIVED, SOLVED
 from symmsj.results.solution import Solution
 from symmsj.results.statement import Convert, Statement
@@ -121,6 +122,13 @@ class FamilySolution(Solution):
 
     def _solve(self, quantity: str) -> list[sympy.Expr]:
         return [substitute(standard(self.closed(quantity)), self.parameters.dependents)]
+
+    def _slope(self, quantity: str, direction: Direction) -> sympy.Expr:
+        return direction.slope(self.formulas(quantity)[0])
+
+    def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
+        _, formula = super().derivative(quantity, direction)
+        return [], substitute(formula, self.parameters.dependents)
 
     def _stated(self, quantity: str) -> sympy.Expr:
         return substitute(super()._stated(quantity), self.parameters.dependents)

@@ -1,4 +1,4 @@
-"""The derivative of a family's quantity: in nested sums, line by line, and at a point."""
+"""The derivative of a family's quantity: line by line, and at a point."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,35 +7,20 @@ import sympy
 from flint import fmpq
 from sympy.core.function import AppliedUndef
 
-from symmsj.chains.build import own_rate
 from symmsj.errors import InvalidInputError, LimitError, without_remedy
 from symmsj.expressions.conversion import from_flint, substitute, to_flint
 from symmsj.expressions.dual import Dual
 from symmsj.families.family_solution import FamilySolution
 from symmsj.model.parameters import ARRIVAL_RATE
-from symmsj.results.broadcasting import no_derivative, split_arrival_rate, to_arrival_rate
+from symmsj.results.broadcasting import bound, no_derivative
 from symmsj.results.direction import Direction
-from symmsj.results.passages import THRESHOLD, Equation, slope_of, symbol_of, written_out
+from symmsj.results.passages import THRESHOLD, Equation, slope_of, symbol_of
 from symmsj.results.quantities import SOLVED
-
-
-def _in_solved(family: FamilySolution, quantity: str) -> tuple[sympy.Expr, list[str]]:
-    """A quantity in λ*, Δ(Y_d) and the parameters, and which of those two it needs."""
-    if quantity in SOLVED:
-        return symbol_of(quantity), [quantity]
-    stated = family.statement(quantity)
-    return written_out(stated.formula, stated.definitions), stated.needs
-
-
-def closed_slope(family: FamilySolution, quantity: str, direction: Direction) -> sympy.Expr:
-    formula, needs = _in_solved(family, quantity)
-    whole = formula.xreplace({symbol_of(name): family.formulas(name)[0] for name in needs})
-    return substitute(direction.slope(whole), family.parameters.dependents)
 
 
 def slope_equations(family: FamilySolution, quantity: str, direction: Direction) -> list[Equation]:
     """The derivative of each line of the theorem that changes, and last that of the quantity."""
-    formula, needs = _in_solved(family, quantity)
+    formula, needs = family.in_solved(quantity)
     lines = family.equations("delta_departure" in needs) if needs else []
     lines += [(symbol_of(quantity), formula)] * (quantity not in SOLVED)
     moving, step = {*direction.speeds, *map(symbol_of, [quantity, *needs])}, sympy.Dummy()
@@ -62,8 +47,8 @@ def slope_at(
     family: FamilySolution, quantity: str, direction: Direction, values: Mapping[Any, object]
 ) -> list[sympy.Expr]:
     """The exact value, from the theorem run on dual numbers."""
-    given, rate = split_arrival_rate(quantity, values, family.model)
-    point, (formula, needs) = family.parameters.bind(given), _in_solved(family, quantity)
+    point, moving_rate = bound(quantity, values, family.model)
+    formula, needs = family.in_solved(quantity)
 
     def lift(part: sympy.Expr) -> Any:
         value, slope = (to_flint(substitute(e, point)) for e in (part, direction.slope(part)))
@@ -79,12 +64,7 @@ def slope_at(
     for symbol, number in solved.items():
         dual = number + Dual(fmpq(), fmpq())
         point[symbol.name], speeds[symbol] = from_flint(dual.value), from_flint(dual.slope)
-    if formula.has(ARRIVAL_RATE):
-        if rate is None:
-            own = own_rate(family.model)
-            rate, direction = substitute(own, point), direction.following(own)
-        point[ARRIVAL_RATE.name] = rate = to_arrival_rate(rate)
-        if rate >= point[THRESHOLD.name]:
-            raise no_derivative(rate)
-    whole = Direction(direction.parameter, direction.speeds | speeds)
+    if formula.has(ARRIVAL_RATE) and point[ARRIVAL_RATE.name] >= point[THRESHOLD.name]:
+        raise no_derivative(point[ARRIVAL_RATE.name])
+    whole = Direction(direction.parameter, direction.following(moving_rate).speeds | speeds)
     return [substitute(whole.slope(formula), point)]

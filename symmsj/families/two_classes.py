@@ -62,9 +62,7 @@ class TwoClasses(FamilySolution):
         is_level = small.need == large.need
         s = stop if is_level else s
         rising = small.share * large.rate
-        self.slots |= dict(
-            zip(("n_1", "p_1", "mu_1", "n_2", "p_2", "mu_2"), small + large, strict=True)
-        )
+        self.slots |= zip(("n_1", "p_1", "mu_1", "n_2", "p_2", "mu_2"), small + large, strict=True)
         self.slots |= {"a": a, "j": self._j, "A": last, "Z": total, "up": rising * b(a)}
         self.slots |= {"down": a * small.rate * large.share / s(a), "go": 1 - s(a)}
         self.slots |= {"small_rate": a * small.rate, "large_rate": b(a) * large.rate}
@@ -159,6 +157,7 @@ class TwoClasses(FamilySolution):
         share = s(a) / (a * small.rate * large.share)
         growth = _growth(small, large, a - 1, b(a - 1), s(a - 1), b(a))
         is_upper = Exceeds(2 * mass(a - 1), mass(last))
+        rise = surplus(a) * (gain(a) - (1 - s(a)) * gain(a + 1))
         return [
             *steps,
             (last, Quotient(self.servers, small.need)),
@@ -188,11 +187,7 @@ class TwoClasses(FamilySolution):
                 (flow(a), scaled(log_flow(a))),
                 (gain(a), surplus(a) / flow(a)),
             ),
-            (
-                DELTA_DEPARTURE,
-                Sum(surplus(a) * (gain(a) - (1 - s(a)) * gain(a + 1)), (a, 1, last))
-                / completed(last),
-            ),
+            (DELTA_DEPARTURE, Sum(rise, (a, 1, last)) / completed(last)),
         ]
 
     def _sorted_in_code(self) -> tuple[Steps, Kind, Kind]:

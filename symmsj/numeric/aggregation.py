@@ -26,13 +26,10 @@ class Aggregation:
         # In this order, one sweep follows the likeliest jumps however far they lead.
         self._order = np.argsort(-depths, kind="stable")
         self._rank = rank = np.argsort(self._order)
-        leads_on = rank[sources] < rank[targets]
-        self._onward = onward_factors(
-            sparse_matrix(chances, rank[sources], rank[targets], jumps.shape)
-        )
-        self._back = sparse_matrix(
-            chances[~leads_on], sources[~leads_on], targets[~leads_on], jumps.shape
-        )
+        back = rank[sources] >= rank[targets]
+        in_order = sparse_matrix(chances, rank[sources], rank[targets], jumps.shape)
+        self._onward = onward_factors(in_order)
+        self._back = sparse_matrix(chances[back], sources[back], targets[back], jumps.shape)
         crosses = self._groups[sources] != self._groups[targets]
         self._exits = sources[crosses], self._groups[targets[crosses]], chances[crosses]
         self._coarser: Aggregation | None = None
@@ -50,9 +47,8 @@ class Aggregation:
         leaving = np.bincount(sources, flows, self._count)
         self._leaving = np.where(leaving > 0, leaving, 1.0)
         shape = (self._count, self._count)
-        self._coarser = Aggregation(
-            sparse_matrix(flows / self._leaving[sources], sources, targets, shape)
-        )
+        jumps = sparse_matrix(flows / self._leaving[sources], sources, targets, shape)
+        self._coarser = Aggregation(jumps)
         totals = self._coarser.weigh(totals * self._leaving) / self._leaving
         return self._smoothed(self._shares * totals[self._groups])
 

@@ -4,7 +4,9 @@ import json
 import re
 import textwrap
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import zip_longest
 
 from symmsj.export.latex.boxes import escape, name_box
 from symmsj.export.latex.document import PAPER, section, wrap_document
@@ -15,6 +17,10 @@ _COURTESY = "These are slips of presentation. None of them touches the paper's t
 _HEADINGS = ("place", "claim", "printed value", "derived value", "verdict")
 _TEXT_WIDTHS = (12, 28, 44, 36, 7)
 _LATEX_WIDTHS = (0.13, 0.2, 0.3, 0.24, 0.08)
+_LATEX_ERRATUM = (
+    r"{{\raggedright Printed: {printed}\\ Correction: {correction}\\ "
+    r"{counterexample} {remark}\par}}"
+)
 
 # How the names in claims.toml are shown: as text, and in LaTeX.
 _NAMES = {
@@ -84,22 +90,15 @@ class Report:
         return f"{len(self.findings)} claims: {verdicts}."
 
     def text(self) -> str:
-        lines = _text_row(_HEADINGS) + _text_row(tuple("-" * width for width in _TEXT_WIDTHS))
+        lines = _text_row(_HEADINGS) + _text_row(["-" * width for width in _TEXT_WIDTHS])
         for f in self.findings:
-            lines += _text_row(
-                (f.place, f.claim, _printed(f, latex=False), _derived(f, latex=False), f.verdict)
-            )
+            lines += _text_row(_cells(f, latex=False))
         lines += ["", f"D = {self.denominator}"]
         for f in self.errata:
             lines += ["", f"Erratum in {f.place}: {f.claim}"]
-            for label, value in zip(
-                ("printed", "counterexample", "correction", "remark"),
-                _about(f, latex=False),
-                strict=True,
-            ):
-                lines += textwrap.wrap(
-                    value, 120, initial_indent=f"  {label + ':':<16}", subsequent_indent=" " * 18
-                )
+            for label, value in _about(f, latex=False).items():
+                lead = f"  {label + ':':<16}"
+                lines += textwrap.wrap(value, 120, initial_indent=lead, subsequent_indent=" " * 18)
         return "\n".join([*lines, "", *[_COURTESY] * bool(self.errata), self.summary(), ""])
 
     def json(self) -> str:
@@ -116,28 +115,12 @@ class Report:
         columns = "".join(
             rf">{{\raggedright\arraybackslash}}p{{{width}\textwidth}}" for width in _LATEX_WIDTHS
         )
-        rows = [
-            " & ".join(
-                [
-                    escape(f.place),
-                    escape(f.claim),
-                    _printed(f, latex=True),
-                    _derived(f, latex=True),
-                    f.verdict,
-                ]
-            )
-            + r" \\"
-            for f in self.findings
-        ]
+        rows = [" & ".join(_cells(f, latex=True)) + r" \\" for f in self.findings]
         body = [f"Claims of {PAPER}, against what symmsj derives. {self.summary()}"]
-        body.append(f"Here $D = {_spelled(self.denominator, latex=True)}$.")
+        body.append(f"Here {_spelled(f'D = {self.denominator}', latex=True)}.")
         for f in self.errata:
-            printed, counterexample, correction, remark = _about(f, latex=True)
             body.append(section(escape(f"Erratum in {f.place}: {f.claim}")))
-            body.append(
-                rf"{{\raggedright Printed: {printed}\\ Correction: {correction}\\ "
-                rf"{counterexample} {remark}\par}}"
-            )
+            body.append(_LATEX_ERRATUM.format(**_about(f, latex=True)))
         body += ["", r"\medskip " + _COURTESY * bool(self.errata), section("All claims")]
         body += [r"\footnotesize\setlength{\tabcolsep}{2pt}\renewcommand{\arraystretch}{1.4}"]
         body += [
@@ -155,56 +138,38 @@ class Report:
         return f"<Report of {self.summary()[:-1]}>"
 
 
-def _text_row(cells: tuple[str, ...]) -> list[str]:
-    columns = [
+def _text_row(cells: Sequence[str]) -> list[str]:
+    columns = (
         textwrap.wrap(cell, width, break_on_hyphens=False)
         for cell, width in zip(cells, _TEXT_WIDTHS, strict=True)
-    ]
-    return [
-        "  ".join(
-            f"{''.join(column[i : i + 1]):<{width}}"
-            for column, width in zip(columns, _TEXT_WIDTHS, strict=True)
-        ).rstrip()
-        for i in range(max(map(len, columns)))
-    ]
+    )
+    rows = zip_longest(*columns, fillvalue="")
+    return ["  ".join(map(str.ljust, row, _TEXT_WIDTHS)).rstrip() for row in rows]
 
 
-def _equation(left: str, right: str, latex: bool) -> str:
-    text = _spelled(f"{left} = {right}", latex)
-    return f"${text}$" if latex else text
+def _cells(f: Finding, latex: bool) -> list[str]:
+    if f.left is None:
+        printed, derived = _states(f.printed, latex), _states(f.derived, latex)
+    else:
+        within = f" (within {f.tolerance})" if f.tolerance else ""
+        printed = _spelled(f"{f.left} = {f.printed}", latex) + within
+        derived = f.derived if f.derived.endswith("cases") else _spelled(f.derived, latex)
+    prose = escape if latex else str
+    return [prose(f.place), prose(f.claim), printed, derived, f.verdict]
 
 
 def _states(text: str, latex: bool) -> str:
-    return (
-        " ".join(f"${state}$" for state in text.replace("∅", r"\emptyset").split())
-        if latex
-        else text
-    )
+    return re.sub(r"\S+", r"$\g<0>$", text).replace("∅", r"\emptyset") if latex else text
 
 
-def _printed(finding: Finding, latex: bool) -> str:
-    if finding.left is None:
-        return _states(finding.printed, latex)
-    within = f" (within {finding.tolerance})" if finding.tolerance else ""
-    return _equation(finding.left, finding.printed, latex) + within
-
-
-def _derived(finding: Finding, latex: bool) -> str:
-    if finding.left is None:
-        return _states(finding.derived, latex)
-    if finding.derived.endswith("cases"):
-        return finding.derived
-    return f"${_spelled(finding.derived, latex)}$" if latex else _spelled(finding.derived, latex)
-
-
-def _about(erratum: Finding, latex: bool) -> list[str]:
+def _about(erratum: Finding, latex: bool) -> dict[str, str]:
     left, prose = erratum.left or "", escape if latex else str
-    return [
-        _equation(left, erratum.printed, latex),
-        prose(erratum.counterexample or ""),
-        _equation(left, erratum.correction or "", latex),
-        prose(erratum.remark or ""),
-    ]
+    return {
+        "printed": _spelled(f"{left} = {erratum.printed}", latex),
+        "counterexample": prose(erratum.counterexample or ""),
+        "correction": _spelled(f"{left} = {erratum.correction or ''}", latex),
+        "remark": prose(erratum.remark or ""),
+    }
 
 
 def _spelled(formula: str, latex: bool) -> str:
@@ -221,15 +186,12 @@ def _spelled(formula: str, latex: bool) -> str:
             return f"{_FUNCTIONS[head][latex]}({state(indices[0])})"
         if head == "rate":
             return (r"\mu_{{{},{},1}}" if latex else "μ({},{},1)").format(*map(state, indices))
-        return (
-            name_box(found[0]).tex
-            if latex
-            else found[0].replace("lambda", "λ").replace("mu_", "μ_")
-        )
+        in_greek = found[0].replace("lambda", "λ").replace("mu_", "μ_")
+        return name_box(found[0]).tex if latex else in_greek
 
     # Names may hold a star, so products are marked first.
     text = re.sub(r"[A-Za-z]\w*", name, formula.replace("*", "\0"))
     if not latex:
         return text.replace("\0", "·")
     text = re.sub(r" \0 |\0(?=[0-9])", r" \\cdot ", text)
-    return text.replace("\0", r"\,\allowbreak ").replace("/", r"/\allowbreak ")
+    return "$" + text.replace("\0", r"\,\allowbreak ").replace("/", r"/\allowbreak ") + "$"

@@ -11,10 +11,8 @@ from typing import Any
 
 import numpy as np
 import sympy
-from sympy.polys.matrices import DomainMatrix
 
 from symmsj.analysis.open_queue import OpenQueue
-from symmsj.api.derivation import Derivation
 from symmsj.api.derive import derive
 from symmsj.chains.build import saturated_system
 from symmsj.chains.process import ServiceProcess
@@ -59,7 +57,7 @@ def _short(state: str) -> str:
     return re.sub(r"\D", "", state)
 
 
-def _whole(label: str, workload: Workload) -> list[Case]:
+def _whole(label: str, workload: Workload) -> Case:
     d = _derived(workload)
     names = {
         "states": d.states,
@@ -68,22 +66,19 @@ def _whole(label: str, workload: Workload) -> list[Case]:
         "Delta_Yd": d.delta_departure,
         "prediction": d.predicted_response_time,
     }
-    return [Case(label, workload.parameters, names)]
+    return Case(label, workload.parameters, names)
 
 
 def _with_states(label: str, values: dict[str, Any]) -> list[Case]:
     """Two servers, with a name for everything about the three states."""
     workload = _EXPONENTIAL["k = 2"].subs(values)
-    (case,) = _whole(label, workload)
-    d = _derived(workload)
+    case, d = _whole(label, workload), _derived(workload)
     full = saturated_system(workload, full=True)
     names = case.names | {name: to_expression(value) for name, value in values.items()}
     for prefix, quantity in (("Y", d.stationary), ("Yd", d.departure), ("Delta", d.delta)):
         names |= {f"{prefix}_{_short(state)}": value for state, value in quantity.items()}
     for prefix, process in (("rate", d.process), ("full_rate", full)):
-        names |= {
-            f"{prefix}_{_short(y)}_{_short(z)}": rate for (y, z), rate in process.rates.items()
-        }
+        names |= {f"{prefix}_{_short(y)}_{_short(z)}": r for (y, z), r in process.rates.items()}
     # The class of a fresh job shows in where a completion from [1,1] leads.
     done = full.leaving_rates(completions_only=True)["[1,1]"]
     names |= {f"share_{need}": names[f"full_rate_11_1{need}"] / done for need in (1, 2)}
@@ -92,14 +87,11 @@ def _with_states(label: str, values: dict[str, Any]) -> list[Case]:
 
 
 def _thirty_servers() -> list[Case]:
-    (case,) = _whole("k = 30", _workload(30, (3, "1/2", "Exp(1)"), (10, "1/2", "Exp(1)")))
+    case = _whole("k = 30", _workload(30, (3, "1/2", "Exp(1)"), (10, "1/2", "Exp(1)")))
     triples = []
     for state in case.names["states"]:
-        jobs = [
-            int(job)
-            for job, count in re.findall(r"(\d+)(?:\^(\d+))?", state)
-            for _ in range(int(count or 1))
-        ]
+        runs = re.findall(r"(\d+)(?:\^(\d+))?", state)
+        jobs = [int(job) for job, count in runs for _ in range(int(count or 1))]
         blocked = jobs.pop() if sum(jobs) > 30 else "∅"
         triples.append(f"[{blocked},{jobs.count(3)},{jobs.count(10)}]")
     return [replace(case, names=case.names | {"triples": tuple(triples)})]
@@ -108,7 +100,7 @@ def _thirty_servers() -> list[Case]:
 def _both_systems() -> list[Case]:
     cases = []
     for label, workload in (_EXPONENTIAL | _PHASE_TYPE).items():
-        (case,), full = _whole(label, workload), derive(saturated_system(workload, full=True))
+        case, full = _whole(label, workload), derive(saturated_system(workload, full=True))
         names = {"threshold_full": full.threshold, "Delta_Yd_full": full.delta_departure}
         cases.append(replace(case, names=case.names | names))
     return cases
@@ -130,9 +122,7 @@ def _after_departures(workload: Workload) -> list[sympy.Expr]:
             completing[i, process.index(target)] += exact
         else:
             quiet[i, process.index(target)] -= exact
-    left, right = (
-        DomainMatrix.from_Matrix(quiet).to_field().unify(DomainMatrix.from_Matrix(completing))
-    )
+    left, right = quiet.to_DM().to_field().unify(completing.to_DM())
     jumps = left.lu_solve(right)
     (fixed,) = (jumps - jumps.eye(size, jumps.domain)).transpose().nullspace().to_Matrix().tolist()
     return [share / sum(fixed) for share in fixed]
@@ -141,41 +131,32 @@ def _after_departures(workload: Workload) -> list[sympy.Expr]:
 def _each_state(workloads: dict[str, Workload]) -> list[Case]:
     cases = []
     for label, workload in workloads.items():
-        d = _derived(workload)
+        d, whole = _derived(workload), _whole(label, workload)
         drifts = d.generator * sympy.Matrix(list(d.delta.values()))
-        for state, departure, drift in zip(
-            d.states, _after_departures(workload), drifts, strict=True
-        ):
-            names = {
-                "threshold": d.threshold,
-                "Delta_Yd": d.delta_departure,
+        departures = _after_departures(workload)
+        for state, departure, drift in zip(d.states, departures, drifts, strict=True):
+            outward = [t for t in d.process.transitions if t.source == state]
+            inward = [t for t in d.process.transitions if t.target == state]
+            names = whole.names | {
+                "Y_y": d.stationary[state],
                 "Yd_y": departure,
+                "Delta_y": d.delta[state],
                 "G_Delta": drift,
+                "rate_out": sum(t.rate for t in outward),
+                "rate_done": sum(t.rate * t.completions for t in outward),
+                "rate_in": sum(t.rate for t in inward),
+                "rate_in_done": sum(t.rate * t.completions for t in inward),
+                "flow_in": sum(d.stationary[t.source] * t.rate for t in inward),
+                "flow_in_done": sum(
+                    d.stationary[t.source] * t.rate * t.completions for t in inward
+                ),
             }
-            names |= {"Y_y": d.stationary[state], "Delta_y": d.delta[state]} | _totals(d, state)
             transitions = [
                 {"rate": t.rate, "a": sympy.Integer(t.completions), "Delta_next": d.delta[t.target]}
-                for t in d.process.transitions
-                if t.source == state
+                for t in outward
             ]
             cases.append(Case(f"{label}, state {state}", workload.parameters, names, transitions))
     return cases
-
-
-def _totals(d: Derivation, state: str) -> dict[str, sympy.Expr]:
-    def total(terms: Iterable[sympy.Expr]) -> sympy.Expr:
-        return sympy.Add(*terms)
-
-    outward = [t for t in d.process.transitions if t.source == state]
-    inward = [t for t in d.process.transitions if t.target == state]
-    return {
-        "rate_out": total(t.rate for t in outward),
-        "rate_done": total(t.rate for t in outward if t.completions),
-        "rate_in": total(t.rate for t in inward),
-        "rate_in_done": total(t.rate for t in inward if t.completions),
-        "flow_in": total(d.stationary[t.source] * t.rate for t in inward),
-        "flow_in_done": total(d.stationary[t.source] * t.rate for t in inward if t.completions),
-    }
 
 
 def _erlang_example() -> list[Case]:
@@ -232,10 +213,8 @@ def _correlation(points: Iterable[tuple[float, float]]) -> list[Case]:
 
 
 def _matched(servers: int, share: str) -> list[Case]:
-    workload = _workload(
-        servers, (1, share, f"Exp(1/{servers})"), (servers, f"1 - {share}", "Exp(1)")
-    )
-    return _whole(f"k = {servers}", workload)
+    classes = (1, share, f"Exp(1/{servers})"), (servers, f"1 - {share}", "Exp(1)")
+    return [_whole(f"k = {servers}", _workload(servers, *classes))]
 
 
 _SETTINGS: dict[str, Callable[[], list[Case]]] = {

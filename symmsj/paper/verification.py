@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
@@ -21,7 +21,7 @@ from symmsj.paper.report import ERRATUM, FAILS, HOLDS, Finding, Report
 from symmsj.paper.settings import QUEUE_LENGTH, Case, cases_of
 from symmsj.progress import progress
 from symmsj.symbolic.algebra.rational_function import RationalFunction
-from symmsj.symbolic.algebra.shortener import Shortener, make_field
+from symmsj.symbolic.algebra.shortener import Shortener, converter, make_field
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,8 @@ def judge_all(claims: list[Claim]) -> Report:
     findings = []
     with progress("verifying", len(claims), "claims") as advance:
         for claim in claims:
-            findings.append(
-                _judge_states(claim) if isinstance(claim.printed, list) else _judge(claim)
-            )
+            judge = _judge_states if isinstance(claim.printed, list) else _judge
+            findings.append(judge(claim))
             advance(1)
     return Report(tuple(findings), _data()["D"])
 
@@ -76,9 +75,7 @@ class _Algebra:
 
     def __init__(self, parameters: Parameters) -> None:
         self.field = make_field(parameters, extra=[ARRIVAL_RATE.name, QUEUE_LENGTH.name])
-        variables = Evaluator(self.field.variables(), self.field.constant)
-        solved = {name: variables(formula) for name, formula in parameters.dependents.items()}
-        self.convert = Evaluator(variables.values | solved, self.field.constant)
+        self.convert = converter(self.field, parameters)
         self._shortener = Shortener(self.field, parameters)
         self._printer = PlainPrinter(Ordering(parameters.probability_names))
 
@@ -89,14 +86,16 @@ class _Algebra:
         table = {}
         for symbol in expression.free_symbols:
             item = names.get(symbol.name, symbol)
-            table[symbol.name] = item if isinstance(item, RationalFunction) else self.convert(item)
+            table[symbol.name] = (
+                item if isinstance(item, RationalFunction) else self.convert(sympy.S(item))
+            )
         return Evaluator(table, self.field.constant)(expression)
 
-    def written(self, value: RationalFunction | None, is_rounded: bool) -> str:
+    def written(self, value: RationalFunction | None, claim: Claim) -> str:
         if value is None:
             return "a division by zero"
         expression = self._shortener.expression(value)
-        return f"{float(expression):.6g}" if is_rounded else self._printer(expression)
+        return f"{float(expression):.6g}" if claim.tolerance else self._printer(expression)
 
 
 _algebra = cache(_Algebra)
@@ -144,24 +143,18 @@ def _mismatches(
 def _judge(claim: Claim) -> Finding:
     cases = cases_of(claim.setting)
     wrong, evidence = _mismatches(claim, claim.printed, cases), None
-    if (
-        wrong
-        and claim.correction
-        and claim.counterexample
-        and not _mismatches(claim, claim.correction, cases)
-    ):
+    is_corrected = wrong and claim.correction and not _mismatches(claim, claim.correction, cases)
+    if is_corrected and claim.counterexample:
         evidence = _counterexample(claim, cases_of(claim.counterexample))
     if len(cases) == 1:
-        write, algebra = _written(claim, cases[0]), _algebra(cases[0].parameters)
-        derived = write(_left_side(claim, cases[0]))
+        algebra = _algebra(cases[0].parameters)
+        derived = algebra.written(_left_side(claim, cases[0]), claim)
         if claim.setting == "k = 2":
-            derived = derived.replace(f"({write(algebra.value('D', {}))})", "D")
+            derived = derived.replace(f"({algebra.written(algebra.value('D', {}), claim)})", "D")
+    elif wrong:
+        derived = f"differs in {len(wrong)} of {len(cases)} cases"
     else:
-        derived = (
-            f"differs in {len(wrong)} of {len(cases)} cases"
-            if wrong
-            else f"equal in all {len(cases)} cases"
-        )
+        derived = f"equal in all {len(cases)} cases"
     scale = "Z*" if claim.normalized else ""
     printed = scale + claim.printed.replace("total", f"sum({claim.summand})")
     verdict = ERRATUM if evidence else FAILS if wrong else HOLDS
@@ -174,30 +167,24 @@ def _judge(claim: Claim) -> Finding:
     return replace(finding, correction=correction, counterexample=evidence, remark=claim.remark)
 
 
-def _written(claim: Claim, case: Case) -> Callable[[RationalFunction | None], str]:
-    return lambda value: _algebra(case.parameters).written(
-        value, is_rounded=claim.tolerance is not None
-    )
-
-
 def _counterexample(claim: Claim, cases: list[Case]) -> str | None:
     wrong = _mismatches(claim, claim.printed, cases)
     if not wrong:
         return None
     case, value = wrong[0]
-    label, right = case.label, _left_side(claim, case)
+    algebra, label, right = _algebra(case.parameters), case.label, _left_side(claim, case)
     if claim.effect:
         # The printed form is a distribution over the states; average Δ over it.
-        algebra, shares = _algebra(case.parameters), _right_sides(claim, claim.printed, cases)
+        shares = _right_sides(claim, claim.printed, cases)
         terms: Iterable[Any] = (
             algebra.value("share*Delta_y", c.names | {"share": s})
             for c, s in zip(cases, shares, strict=True)
         )
         label, value = label.partition(", state")[0], sum(terms, algebra.field.zero)
         right = algebra.value(claim.effect, case.names)
-    write = _written(claim, case)
+    found, true = algebra.written(value, claim), algebra.written(right, claim)
     quantity = "Δ(Y_d) = " if claim.effect else ""
-    return f"For {label}, the printed form gives {quantity}{write(value)}, and not {write(right)}."
+    return f"For {label}, the printed form gives {quantity}{found}, and not {true}."
 
 
 def _judge_states(claim: Claim) -> Finding:
@@ -205,9 +192,5 @@ def _judge_states(claim: Claim) -> Finding:
     derived = case.names[claim.left]
     verdict = HOLDS if sorted(derived) == sorted(claim.printed) else FAILS
     # In the paper's order, where it can be, so that the two lists read alike.
-    ordered = sorted(
-        derived, key=lambda s: claim.printed.index(s) if s in claim.printed else len(claim.printed)
-    )
-    return Finding(
-        claim.place, claim.claim, None, " ".join(claim.printed), " ".join(ordered), verdict
-    )
+    ordered = " ".join(sorted(derived, key=[*claim.printed, *derived].index))
+    return Finding(claim.place, claim.claim, None, " ".join(claim.printed), ordered, verdict)

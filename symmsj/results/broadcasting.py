@@ -10,10 +10,10 @@ import sympy
 
 from symmsj.chains.build import Model, own_rate
 from symmsj.errors import InvalidInputError, located, shown
-from symmsj.expressions.conversion import to_expression
+from symmsj.expressions.conversion import substitute, to_expression
 from symmsj.expressions.names import canonical_name
 from symmsj.model.conditions import SUM_TOLERANCE
-from symmsj.model.parameters import ARRIVAL_RATE, ARRIVAL_RATE_NAMES
+from symmsj.model.parameters import ARRIVAL_RATE, ARRIVAL_RATE_NAMES, Point
 from symmsj.progress import progress
 from symmsj.results.quantities import QUANTITIES
 from symmsj.results.statement import Statement, float_evaluator, to_arrival_rates
@@ -95,6 +95,16 @@ def split_arrival_rate(
         raise InvalidInputError("no value for arrival_rate; give one, as in arrival_rate=0.5")
     rest = {key: value for key, value in values.items() if key not in keys}
     return rest, values[keys[0]] if is_needed and keys else None
+
+
+def bound(quantity: str, values: Mapping[Any, Any], model: Model) -> tuple[Point, Any]:
+    """A number for each parameter, and for λ if needed; then λ's formula, if it came from that."""
+    given, rate = split_arrival_rate(quantity, values, model)
+    point, own = model.parameters.bind(given), own_rate(model) if rate is None else None
+    if not QUANTITIES[quantity].needs_arrival_rate:
+        return point, None
+    rate = rate if own is None else substitute(own, point)
+    return point | {ARRIVAL_RATE.name: to_arrival_rate(rate)}, own
 
 
 def to_arrival_rate(value: object) -> sympy.Rational:

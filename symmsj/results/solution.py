@@ -23,6 +23,7 @@ from symmsj.results.broadcasting import (
     to_arrival_rate,
 )
 from symmsj.results.derived_quantities import statement
+from symmsj.results.direction import Direction
 from symmsj.results.passages import (
     Definitions,
     Steps,
@@ -51,6 +52,7 @@ class Solution:
     shortcut = ""
     """How λ* and Δ(Y_d) were found, if not from the formulas for each state."""
     longest_sum: sympy.Expr = sympy.S.Zero
+    """No index of a sequence in `program` lies much further from 0."""
     offered: Sequence[str] = tuple(QUANTITIES)
     solver_for: Callable[[Model], Solver]
     """What solves the small chains behind the derived quantities."""
@@ -124,6 +126,26 @@ class Solution:
                 quantity, self.model, self.solver_for(self.model)
             )
         return self._statements[quantity]
+
+    def in_solved(self, quantity: str) -> tuple[sympy.Expr, list[str]]:
+        """A single quantity in λ*, Δ(Y_d) and the parameters, and which of those two it needs."""
+        if quantity in SOLVED:
+            return symbol_of(quantity), [quantity]
+        stated = self.statement(quantity)
+        return written_out(stated.formula, stated.definitions), stated.needs
+
+    def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
+        """A formula, after the steps that it needs. By default, from the chain rule."""
+        if quantity in SOLVED:
+            return [], self._slope(quantity, direction)
+        formula, needs = self.in_solved(quantity)
+        parts = (formula.diff(symbol_of(name)) * self._slope(name, direction) for name in needs)
+        whole = direction.slope(formula) + sum(parts)
+        return [], whole.xreplace({symbol_of(name): self.formulas(name)[0] for name in needs})
+
+    def _slope(self, quantity: str, direction: Direction) -> sympy.Expr:
+        """The derivative of λ* or of Δ(Y_d)."""
+        raise NotImplementedError
 
     def formulas(self, quantity: str) -> list[sympy.Expr]:
         if quantity not in self._formulas:

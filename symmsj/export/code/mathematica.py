@@ -6,7 +6,7 @@ import textwrap
 from sympy.printing.mathematica import MCodePrinter
 
 from symmsj.errors import InvalidInputError, shown
-from symmsj.export.code.program import Output, Program, in_ascii
+from symmsj.export.code.program import Output, Program, in_ascii, wrapped
 from symmsj.export.code.program_printer import ProgramPrinter
 from symmsj.expressions.operators import ErlangC
 from symmsj.model.parameters import ARRIVAL_RATE
@@ -34,27 +34,24 @@ def source(program: Program) -> str:
             f"{shown(program.name)} cannot name a function; use letters and digits, starting with "
             "a small letter"
         )
-    names = program.identifiers(
-        _identifier, [program.name, "erlangC", *map(_identifier, SINGLE)], "x"
-    )
+    reserved = [program.name, "erlangC", *map(_identifier, SINGLE)]
+    names = program.identifiers(_identifier, reserved, "x")
     show, parameters = _Printer(names), program.parameters
-    outputs = [*program.outputs, *program.outputs_at_rate]
     notes = [*program.notes(), *program.renamings(names)]
     if ranges := [in_ascii(words) for e, _, words in program.ranges() if not e.is_Symbol]:
         notes.append(f"It must hold that {', and '.join(ranges)}.")
-    for name in [*(output.quantity for output in outputs), "arrival_rate"]:
+    for name in [*(output.quantity for output in program.outputs), "arrival_rate"]:
         notes += [f"{name} is written {_identifier(name)}."] * (_identifier(name) != name)
     inferred = [(parameters.symbols[name], f) for name, f in parameters.dependents.items()]
     if program.own_rate is not None and program.outputs_at_rate:
         inferred.append((ARRIVAL_RATE, program.own_rate))
     lines = _assignments([*inferred, *program.steps], program, show)
-    for output in outputs:
+    for output in program.outputs:
         lines += _result(output, program, show)
     # Steps that were assigned in symbols would unfold into a formula of exponential size.
     if program.loops or (program.has_steps and not program.meanings):
-        notes.append(
-            "Call it with numbers." + " It works in machine precision." * bool(program.loops)
-        )
+        precision = " It works in machine precision." * bool(program.loops)
+        notes.append(f"Call it with numbers.{precision}")
         lines = _function(program, names, lines)
     else:
         notes.append("Each is a formula in the parameters. Give those values with /. and rules.")
@@ -78,8 +75,7 @@ def _assignment(name: str, formula: str) -> str:
     if len(name) + len(formula) < 90:
         return f"{name} = {formula};"
     # Without the parentheses, a line that happens to be whole would end the statement.
-    lines = textwrap.wrap(formula, 90, break_long_words=False, break_on_hyphens=False)
-    return "\n    ".join([f"{name} = (", *lines]) + ");"
+    return "\n    ".join([f"{name} = (", *wrapped(formula, 90)]) + ");"
 
 
 def _assignments(steps: Steps, program: Program, show: _Printer) -> list[str]:
@@ -110,7 +106,7 @@ def _result(output: Output, program: Program, show: _Printer) -> list[str]:
 
 def _function(program: Program, names: dict[str, str], statements: list[str]) -> list[str]:
     free = [names[name] for name in program.free]
-    results = [_identifier(o.quantity) for o in [*program.outputs, *program.outputs_at_rate]]
+    results = [_identifier(o.quantity) for o in program.outputs]
     rate = ["arrivalRate"] * (bool(program.outputs_at_rate) and program.own_rate is None)
     local = dict.fromkeys(n for n in [*names.values(), *results] if n not in (*free, *rate))
     body = [
@@ -119,5 +115,5 @@ def _function(program: Program, names: dict[str, str], statements: list[str]) ->
         *statements,
         "<|" + ", ".join(f'"{name}" -> {name}' for name in results) + "|>",
     ]
-    head = ", ".join([*(f"{name}_" for name in free), *(f"{name}_" for name in rate)])
+    head = ", ".join(f"{name}_" for name in free + rate)
     return [f"{program.name}[{head}] := Module[", textwrap.indent("\n".join(body), "    "), "];"]

@@ -7,7 +7,7 @@ import sympy
 from sympy.printing.octave import OctaveCodePrinter
 
 from symmsj.errors import FormulaTooLargeError, InvalidInputError, shown
-from symmsj.export.code.program import SLACK, Output, Program, in_ascii
+from symmsj.export.code.program import RANGES, SLACK, Output, Program, in_ascii, wrapped
 from symmsj.export.code.program_printer import ProgramPrinter
 from symmsj.expressions.operators import ErlangC
 from symmsj.results.passages import Recurrence, Steps
@@ -19,9 +19,7 @@ _KEYWORDS = """break case catch classdef continue do else elseif end end_try_cat
     parfor persistent return spmd switch try until unwind_protect unwind_protect_cleanup while"""
 _RESERVED = f"""{_KEYWORDS} parameters result shape place origin scalar_formulas erlang_c value Inf
     abs all assert double exp floor isfield log max numel size struct zeros"""
-_CHECKS = {
-    "positive": "{0} > 0",
-    "nonnegative": "{0} >= 0",
+_CHECKS = RANGES | {
     "probability": "{0} >= 0 & {0} <= 1",
     "count": "{0} >= 1 & {0} == floor({0})",
 }
@@ -83,18 +81,16 @@ def source(program: Program) -> str:
         lines += _element_by_element(program, names)
     else:
         lines += _assignments(program.steps, program, show)
-    lines += ["result = struct();", *_results(program.outputs, program, show)]
+    lines += ["result = struct();", *_results(program.outputs_without_rate, program, show)]
     if later:
         body = [
             "arrival_rate = double(parameters.arrival_rate);",
             "assert(all(arrival_rate(:) >= 0), 'arrival_rate must be 0 or more');",
             "shape = zeros(size(shape + arrival_rate));",
             *_results(later, program, show),
-            *(
-                f"result.{output.quantity}(shape + arrival_rate >= threshold*(1 - 1e-12)) = Inf;"
-                for output in later
-            ),
         ]
+        is_unstable = "shape + arrival_rate >= threshold*(1 - 1e-12)"
+        body += [f"result.{output.quantity}({is_unstable}) = Inf;" for output in later]
         if program.own_rate is not None:
             default = f"parameters.arrival_rate = {show(program.own_rate)};"
             lines += _block("if ~isfield(parameters, 'arrival_rate')", [default])
@@ -124,9 +120,8 @@ def _reading(program: Program, names: dict[str, str], show: _Printer) -> list[st
         known = names[name]
         lines.append(f"{known} = {show(formula)};")
         # Rounding in the others can leave a probability of 0 just below it.
-        lines += [f"{known}({known} < 0 & {known} > -{SLACK}) = 0;"] * (
-            len(formula.free_symbols) > 1
-        )
+        if len(formula.free_symbols) > 1:
+            lines.append(f"{known}({known} < 0 & {known} > -{SLACK}) = 0;")
         check = f"value = abs(parameters.{known} - {known}) <= {SLACK};"
         refusal = f"assert(all(value(:)), '{known} must equal {show(formula)}');"
         lines += _block(f"if isfield(parameters, '{known}')", [check, refusal])
@@ -147,13 +142,7 @@ def _assignments(steps: Steps, program: Program, show: _Printer) -> list[str]:
             continue
         if step[0] in program.meanings:
             lines.append(f"% {in_ascii(program.meanings[step[0]])}")
-        parts = textwrap.wrap(
-            f"{show(step[0])} = {show(step[1])};",
-            90,
-            subsequent_indent="    ",
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
+        parts = wrapped(f"{show(step[0])} = {show(step[1])};", 90, subsequent_indent="    ")
         lines += [*(f"{part} ..." for part in parts[:-1]), parts[-1]]
     return lines
 
@@ -181,7 +170,7 @@ def _scalar_function(program: Program, names: dict[str, str], show: _Printer) ->
     given = ", ".join(names[name] for name in program.parameters.symbols)
     body = [
         "% Entry i of a sequence stands at origin + i, since an index can be 0 or less.",
-        f"origin = {show(program.longest)} + 3;",
+        f"origin = {show(program.solution.longest_sum)} + 3;",
         *(f"{names[sequence]} = zeros(1, 2*origin);" for sequence in program.sequences),
         *_assignments(program.steps, program, show),
     ]

@@ -2,8 +2,9 @@
 
 import importlib
 import itertools
+import textwrap
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import sympy
@@ -16,20 +17,21 @@ from symmsj.export.text import conditions_text
 from symmsj.expressions.names import GREEK
 from symmsj.expressions.plain_printer import PlainPrinter
 from symmsj.model.conditions import SUM_TOLERANCE
-from symmsj.model.parameters import ARRIVAL_RATE, Parameters
+from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results.passages import Definitions, Equation, Recurrence, Steps, symbol_of
-from symmsj.results.quantities import QUANTITIES, SINGLE, SOLVED, quantity_named
+from symmsj.results.quantities import QUANTITIES, SINGLE, SOLVED, Quantity, quantity_named
 from symmsj.results.solution import Solution
 
 _SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "−": "-"})
 SLACK = f"{float(SUM_TOLERANCE):g}"
 """How far from 1 a sum of probabilities may be."""
-_RANGES = {
+RANGES = {
     "positive": "{} > 0",
     "nonnegative": "{} >= 0",
     "probability": "0 <= {} <= 1",
     "count": "{} is whole and > 0",
 }
+wrapped = partial(textwrap.wrap, break_long_words=False, break_on_hyphens=False)
 
 
 class Output(NamedTuple):
@@ -38,36 +40,42 @@ class Output(NamedTuple):
     formula: sympy.Expr
 
 
-@dataclass(frozen=True)
 class Program:
-    name: str
-    parameters: Parameters
-    steps: Steps
-    """They end with λ* and Δ(Y_d), under the symbols of `symbol_of`."""
-    has_steps: bool
-    solved: list[str]
-    outputs: list[Output]
-    outputs_at_rate: list[Output]
-    """These need λ, and are infinite from λ* on."""
-    meanings: dict[sympy.Symbol, str]
-    own_rate: sympy.Expr | None
-    longest: sympy.Expr
-    """No index of a sequence lies much further from 0."""
-    caveat: str
+    def __init__(self, solution: Solution, quantities: Iterable[str], name: str) -> None:
+        self.name, self.solution, self.parameters = name, solution, solution.parameters
+        self.free, self.own_rate = solution.parameters.free, own_rate(solution.model)
+        asked = dict.fromkeys(quantities or solution.headline)
+        rows = [solution.row(quantity_named(quantity, SINGLE).name) for quantity in asked]
+        self.outputs_without_rate = [self._output(r) for r in rows if not r.needs_arrival_rate]
+        self.outputs_at_rate = [self._output(row) for row in rows if row.needs_arrival_rate]
+        """These need λ, and are infinite from λ* on."""
+        self.outputs = self.outputs_without_rate + self.outputs_at_rate
+        self.solved = [name for name in SOLVED if name in solution.headline]
+        self.steps = _with_sums_as_loops(self._steps())
+        """They end with λ* and Δ(Y_d), under the symbols of `symbol_of`."""
+        self.loops = [step for step in self.steps if isinstance(step, Recurrence)]
+        self.has_steps, self.meanings = bool(solution.definitions), solution.meanings
 
-    @property
-    def free(self) -> list[str]:
-        return self.parameters.free
+    def _output(self, row: Quantity) -> Output:
+        if row.source != "derived":
+            return Output(row.name, [], symbol_of(row.name))
+        stated = self.solution.statement(row.name)
+        return Output(row.name, stated.definitions, stated.formula)
 
-    @property
-    def loops(self) -> list[Recurrence]:
-        return [step for step in self.steps if isinstance(step, Recurrence)]
+    def _steps(self) -> Steps:
+        if self.solution.form != "fraction":
+            return self.solution.program()
+        # Factors that recur get names.
+        shown = Presentation(self.parameters)
+        shown.listings = {n: [(symbol_of(n), *self.solution.formulas(n))] for n in self.solved}
+        shown.define([], self.solved)
+        return [*shown.definitions, *(listing[0] for listing in shown.listings.values())]
 
     @property
     def equations(self) -> Iterator[Equation]:
         for step in self.steps:
             yield from step.rows if isinstance(step, Recurrence) else [step]
-        for output in [*self.outputs, *self.outputs_at_rate]:
+        for output in self.outputs:
             yield from output.definitions
 
     @property
@@ -75,14 +83,15 @@ class Program:
         return [*dict.fromkeys(left.name for left, _ in self.equations if left.is_Function)]
 
     def uses(self, function: type) -> bool:
-        results = (output.formula for output in [*self.outputs, *self.outputs_at_rate])
+        results = (output.formula for output in self.outputs)
         return any(f.has(function) for f in [*(right for _, right in self.equations), *results])
 
     def notes(self) -> list[str]:
         """What every language says at the top, in ASCII."""
-        quantities = [output.quantity for output in [*self.outputs, *self.outputs_at_rate]]
+        quantities = [output.quantity for output in self.outputs]
         notes = [f"Gives {', '.join(quantities)}. Generated by symmsj."]
-        notes += [self.caveat] * bool(self.caveat)
+        if caveat := self.solution.caveat:
+            notes.append(caveat.spelled(PlainPrinter(), str, ""))
         notes += [f"T{conditions_text(self.parameters)[1:]}."] * bool(self.parameters.constraints)
         notes += [QUANTITIES[name].caveat for name in quantities if QUANTITIES[name].caveat]
         if self.own_rate is not None and self.outputs_at_rate:
@@ -92,7 +101,7 @@ class Program:
     def ranges(self) -> list[tuple[sympy.Expr, str, str]]:
         """Each expression that must lie in a range, the kind of range, and both in words."""
         found = dict.fromkeys((c.expression, c.kind) for c in self.parameters.conditions)
-        return [(e, kind, _RANGES[kind].format(PlainPrinter()(e))) for e, kind in found]
+        return [(e, kind, RANGES[kind].format(PlainPrinter()(e))) for e, kind in found]
 
     def identifiers(
         self, spell: Callable[[str], str], reserved: Collection[str], mark: str
@@ -119,33 +128,7 @@ class Program:
 
 def source(language: str, solution: Solution, quantities: Iterable[str], name: str) -> str:
     check_choice("language", language, SUFFIXES)
-    asked = dict.fromkeys(quantities or solution.headline)
-    rows = [solution.row(quantity_named(quantity, SINGLE).name) for quantity in asked]
-    outputs: list[list[Output]] = [[], []]
-    for row in rows:
-        stated = solution.statement(row.name) if row.source == "derived" else None
-        parts = (stated.definitions, stated.formula) if stated else ([], symbol_of(row.name))
-        outputs[row.needs_arrival_rate].append(Output(row.name, *parts))
-    steps, solved = solution.program(), [name for name in SOLVED if name in solution.headline]
-    if solution.form == "fraction":
-        # Factors that recur get names.
-        shown = Presentation(solution.parameters)
-        shown.listings = {name: [(symbol_of(name), *solution.formulas(name))] for name in solved}
-        shown.define([], solved)
-        steps = [*shown.definitions, *(listing[0] for listing in shown.listings.values())]
-    program = Program(
-        name,
-        solution.parameters,
-        _with_sums_as_loops(steps),
-        bool(solution.definitions),
-        solved,
-        outputs[0],
-        outputs[1],
-        solution.meanings,
-        own_rate(solution.model),
-        solution.longest_sum,
-        solution.caveat.spelled(PlainPrinter(), str, ""),
-    )
+    program = Program(solution, quantities, name)
     return importlib.import_module(f"{__package__}.{language}").source(program)
 
 
@@ -159,17 +142,13 @@ def _with_sums_as_loops(steps: Steps) -> Steps:
     names = (sympy.Function(f"partial_sum_{number}") for number in itertools.count(1))
 
     def as_loop(term: sympy.Expr, limits: sympy.Tuple) -> sympy.Expr:
-        (index, first, last), partial = limits, next(names)
-        result.append(Recurrence(index, first, last, [(partial(index), partial(index - 1) + term)]))
-        return partial(last)
+        (index, first, last), total = limits, next(names)
+        result.append(Recurrence(index, first, last, [(total(index), total(index - 1) + term)]))
+        return total(last)
 
     for step in steps:
         if not isinstance(step, Recurrence) and step[1].has(sympy.Sum):
-            step = (
-                step[0],
-                step[1].xreplace(
-                    {s: as_loop(*s.args) for s in sympy.ordered(step[1].atoms(sympy.Sum))}
-                ),
-            )
+            loops = {s: as_loop(*s.args) for s in sympy.ordered(step[1].atoms(sympy.Sum))}
+            step = step[0], step[1].xreplace(loops)
         result.append(step)
     return result

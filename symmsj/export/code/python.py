@@ -14,11 +14,12 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from symmsj.errors import InvalidInputError, shown
-from symmsj.export.code.program import SLACK, Output, Program
+from symmsj.export.code.program import RANGES, SLACK, Output, Program, wrapped
 from symmsj.expressions.operators import ErlangC
 from symmsj.expressions.ordering import Ordering, Term
 from symmsj.expressions.plain_printer import PlainPrinter
-from symmsj.results.passages import Recurrence, Steps
+from symmsj.model.parameters import ARRIVAL_RATE
+from symmsj.results.passages import Equation, Recurrence
 
 # Python's compiler recurses once for each term of a sum, and refuses very long decimal literals.
 _LONGEST_SUM = 50
@@ -29,12 +30,7 @@ _RESERVED_TEXT = (
     "ValueError ArithmeticError str float int sum abs max zip locals isinstance gap __debug__"
 )
 _RESERVED_IN_LOOPS = ("math", "collections", "range")
-_CHECKS = {
-    "positive": "{} > 0",
-    "nonnegative": "{} >= 0",
-    "probability": "0 <= {0} <= 1",
-    "count": "1 <= {0} == int({0})",
-}
+_CHECKS = RANGES | {"count": "1 <= {0} == int({0})"}
 _CALLS = {
     "ErlangC": "erlang_c({}, {})",
     "Exceeds": "int({} > {})",
@@ -127,49 +123,43 @@ def source(program: Program) -> str:
         formulas = _in_decimals(program, formulas, names, show)
     else:
         imports, exact = "from fractions import Fraction as number\n", "number(str({}))"
-    arguments = [names[n] for n in program.free] + [
-        f"{names[n]}=None" for n in parameters.dependents
-    ]
-    header = f"def {program.name}(*, {', '.join([*arguments, 'arrival_rate=None'])}):"
+    optional = [f"{names[name]}=None" for name in [*parameters.dependents, ARRIVAL_RATE.name]]
+    header = f"def {program.name}(*, {', '.join([names[n] for n in program.free] + optional)}):"
     notes = [*program.notes(), "Arguments are single numbers, and results are floats."]
     docstring = "\n".join([*notes, *program.renamings(names)]).replace("\\", "\\\\")
     lines = [f'"""{docstring}\n"""', imports, *_reading(program, names, show, exact), *formulas]
     lines += [_ERLANG_C] * program.uses(ErlangC)
-    lines += ["result = {}", *_results(program.outputs, show)]
+    lines += ["result = {}", *_results(program.outputs_without_rate, show)]
     if later := program.outputs_at_rate:
         if program.own_rate is not None:
-            lines.append(
-                f"arrival_rate = {show(program.own_rate)} if arrival_rate is None else arrival_rate"
-            )
+            own = show(program.own_rate)
+            lines.append(f"arrival_rate = {own} if arrival_rate is None else arrival_rate")
         unstable = [output.quantity for output in later]
-        lines += [
-            _AT_RATE.format(names=unstable, digits=12 if program.loops else 35),
-            _indented(_results(later, show)),
-        ]
+        lines.append(_AT_RATE.format(names=unstable, digits=12 if program.loops else 35))
+        lines.append(_indented(_results(later, show)))
     return f"{header}\n{_indented([*lines, 'return result'])}\n"
 
 
-def _assignments(steps: Steps, show: _PythonPrinter) -> list[str]:
+def _assignments(steps: Iterable[Equation | Recurrence], show: _PythonPrinter) -> list[str]:
     lines = []
     for step in steps:
         if isinstance(step, Recurrence):
             ends = f"int({show(step.first)}), int({show(step.last + step.step)}), {step.step}"
-            body = _indented(_assignments(list(step.rows), show))
+            body = _indented(_assignments(step.rows, show))
             lines += [f"for {show(step.index)} in range({ends}):", body]
             continue
         name, text = show(step[0]), show.exact(step[1])
         if len(name) + len(text) < 85:
             lines.append(f"{name} = {text}")
         else:
-            parts = textwrap.wrap(text, 88, break_long_words=False, break_on_hyphens=False)
-            lines.append("\n    ".join([f"{name} = (", *parts]) + "\n)")
+            lines.append("\n    ".join([f"{name} = (", *wrapped(text, 88)]) + "\n)")
     return lines
 
 
 def _results(outputs: list[Output], show: _PythonPrinter) -> list[str]:
     lines = []
     for quantity, definitions, formula in outputs:
-        lines += _assignments(list(definitions), show)
+        lines += _assignments(definitions, show)
         lines.append(f'result["{quantity}"] = float({show(formula)})')
     return lines
 
@@ -205,10 +195,8 @@ def _reading(
         if len(formula.free_symbols) > 1:
             lines += [f"if -{SLACK} < {names[name]} < 0:", f"    {names[name]} = number(0)"]
     for expression, kind, words in program.ranges():
-        lines += [
-            f"if not {_CHECKS[kind].format(show(expression))}:",
-            f"    raise ValueError({f'it must hold that {words}'!r})",
-        ]
+        lines.append(f"if not {_CHECKS[kind].format(show(expression))}:")
+        lines.append(f"    raise ValueError({f'it must hold that {words}'!r})")
     return lines
 
 

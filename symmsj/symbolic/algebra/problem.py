@@ -1,6 +1,6 @@
 """One chain, ready to be solved in any number type, with or without a derivative."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results.derived_quantities import statement
 from symmsj.results.direction import Direction
 from symmsj.results.quantities import Quantity, quantity_named
+from symmsj.results.statement import Convert
 from symmsj.symbolic.algebra.elimination import Elimination
 from symmsj.symbolic.algebra.fraction_solver import FractionSolver
 from symmsj.symbolic.algebra.plan import USE_FLOATS, Plan, plan_elimination
@@ -62,10 +63,16 @@ class Problem:
         self._other_plans.append(plan_elimination(self.graph, sorted(recurrent)))
         return self._other_plans[-1]
 
+    def eliminated(self, convert: Convert, plan: Plan | None = None) -> Elimination[Any]:
+        """The chain solved in the number type that `convert` makes of expressions."""
+        zero, one = convert(sympy.S.Zero), convert(sympy.S.One)
+        weights = [convert(weight) for weight in self.graph.weights]
+        return Elimination(self.graph, plan or self.plan, weights, zero, one)
+
     def solve(
         self,
         request: Request,
-        convert: Callable[[sympy.Expr], Any],
+        convert: Convert,
         plan: Plan | None = None,
         subtract_early: bool = False,
     ) -> tuple[list[Any], Any]:
@@ -81,9 +88,7 @@ class Problem:
                 return convert(expression)
             return Dual(convert(expression), convert(direction.slope(expression)))
 
-        zero, one = lift(sympy.S.Zero), lift(sympy.S.One)
-        weights = [lift(weight) for weight in self.graph.weights]
-        elimination = Elimination(self.graph, plan or self.plan, weights, zero, one)
+        elimination = self.eliminated(lift, plan)
         elimination.subtract_early = subtract_early
         if request.row.source == "solver":
             values = elimination.values(request.quantity)

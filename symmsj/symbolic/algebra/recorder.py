@@ -5,6 +5,7 @@ Running the elimination on it gives an exact formula of polynomial size: a list 
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import sympy
 
@@ -45,19 +46,13 @@ class Recorder:
         return self._steps[key]
 
 
+@dataclass(eq=False, repr=False, slots=True)
 class Step:
-    __slots__ = ("given", "number", "operands", "operator", "recorder")
-
-    def __init__(
-        self,
-        recorder: Recorder,
-        number: int,
-        operator: str,
-        operands: tuple["Step", ...],
-        given: sympy.Expr | None,
-    ) -> None:
-        self.recorder, self.number, self.given = recorder, number, given
-        self.operator, self.operands = operator, operands
+    recorder: Recorder
+    number: int
+    operator: str
+    operands: tuple["Step", ...]
+    given: sympy.Expr | None
 
     def __add__(self, other: "Step") -> "Step":
         if self.recorder.zero in (self, other):
@@ -100,14 +95,10 @@ def write_out(
                 continue
             (left, left_size), (right, right_size) = (written[operand] for operand in step.operands)
             expression, size = _combined(step.operator, left, right), left_size + right_size
+            is_reused = uses[step] > 1 or expression in names
             if expression.is_Symbol or _is_short_number(expression):
                 size = 1
-            elif (
-                uses[step] > 1
-                or size >= _OPERANDS_PER_LINE
-                or expression in names
-                or expression.is_Rational
-            ):
+            elif is_reused or size >= _OPERANDS_PER_LINE or expression.is_Rational:
                 if expression not in names:
                     names[expression] = next(symbols)
                 expression, size = names[expression], 1

@@ -37,9 +37,8 @@ SEARCHED_TERMS_IN_ALL = 5_000
 
 def make_field(parameters: Parameters, extra: Iterable[str] = ()) -> Field:
     """The field that `Shortener` reads: the rates come first, then the probabilities."""
-    return Field(
-        sorted([*extra, *parameters.symbols], key=parameters.probability_names.__contains__)
-    )
+    names = [*extra, *parameters.symbols]
+    return Field(sorted(names, key=parameters.probability_names.__contains__))
 
 
 def converter(field: Field, parameters: Parameters) -> Callable[[sympy.Expr], RationalFunction]:

@@ -5,7 +5,6 @@ from typing import Any
 
 import sympy
 
-from symmsj.results.direction import Direction
 from symmsj.results.passages import Definitions, needed_by
 from symmsj.results.quantities import SOLVED
 from symmsj.results.solution import Solution
@@ -40,9 +39,6 @@ class ChainSolution(Solution):
     ) -> Callable[..., Any] | None:
         is_rational = stated.is_rational if stated else quantity in SOLVED
         return NumericFunction(self.problem, Request(quantity), modules) if is_rational else None
-
-    def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
-        raise NotImplementedError
 
     @property
     def is_quick(self) -> bool:  # type: ignore[override]

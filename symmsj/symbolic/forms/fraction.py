@@ -12,7 +12,6 @@ from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.progress import progress
 from symmsj.results.direction import Direction
-from symmsj.results.passages import Definitions, symbol_of, written_out
 from symmsj.results.quantities import QUANTITIES
 from symmsj.symbolic.algebra.elimination import Elimination
 from symmsj.symbolic.algebra.problem import Problem
@@ -36,16 +35,13 @@ class FractionSolution(ChainSolution):
     def __init__(self, problem: Problem, effort: float) -> None:
         super().__init__(problem, effort)
         self._field = make_field(problem.parameters)
+        self._shortener = Shortener(self._field, problem.parameters)
         self._refusals: dict[str, FormulaTooLargeError] = {}
         self._values: dict[str, list[RationalFunction]] = {}
 
     @cached_property
     def _convert(self) -> Callable[[sympy.Expr], RationalFunction]:
         return converter(self._field, self.parameters)
-
-    @cached_property
-    def _shortener(self) -> Shortener:
-        return Shortener(self._field, self.problem.parameters)
 
     @cached_property
     def _elimination(self) -> Elimination[RationalFunction]:
@@ -83,9 +79,8 @@ class FractionSolution(ChainSolution):
                 if quantity == "delta_departure":
                     self._check_threshold()
                 if quantity == "delta":
-                    self._check_output(
-                        self._size(self._values["delta_departure"]) * len(self.process.states)
-                    )
+                    each = self._size(self._values["delta_departure"])
+                    self._check_output(each * len(self.states))
                 self._values[quantity] = self._elimination.values(quantity)
         return self._values[quantity]
 
@@ -146,21 +141,11 @@ class FractionSolution(ChainSolution):
         except FormulaTooLargeError:
             return None
 
-    def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
-        if QUANTITIES[quantity].source == "derived":
-            stated = self.statement(quantity)
-            formula = written_out(stated.formula, stated.definitions)
-            chain_rule = direction.slope(formula) + sum(
-                formula.diff(symbol_of(name)) * self.derivative(name, direction)[1]
-                for name in stated.needs
-            )
-            return [], chain_rule.xreplace(
-                {symbol_of(n): self.formulas(n)[0] for n in stated.needs}
-            )
+    def _slope(self, quantity: str, direction: Direction) -> sympy.Expr:
         (value,) = self._fractions(quantity)
         slope = self._field.zero
         with self._budget(f"{quantity} by {direction.speeds}"):
             for symbol, speed in direction.speeds.items():
                 if symbol != ARRIVAL_RATE:
                     slope += value.derivative(symbol.name) * self._convert(speed)
-        return [], self._written([slope])[0]
+        return self._written([slope])[0]

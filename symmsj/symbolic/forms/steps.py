@@ -8,7 +8,6 @@ import sympy
 from symmsj.results.direction import Direction
 from symmsj.results.passages import Definitions
 from symmsj.results.quantities import PER_STATE, SOLVED
-from symmsj.symbolic.algebra.elimination import Elimination
 from symmsj.symbolic.algebra.problem import Request
 from symmsj.symbolic.algebra.recorder import Recorder, write_out
 from symmsj.symbolic.forms.chain_solution import ChainSolution
@@ -19,13 +18,11 @@ class StepsSolution(ChainSolution):
 
     @cached_property
     def _written(self) -> tuple[Definitions, dict[str, list[sympy.Expr]]]:
-        recorder, graph = Recorder(self.problem.parameters), self.problem.graph
-        weights = [recorder.given(expression) for expression in graph.weights]
-        elimination = Elimination(graph, self.problem.plan, weights, recorder.zero, recorder.one)
+        elimination = self.problem.eliminated(Recorder(self.parameters).given)
         # λ* and Δ(Y_d) come first, so that the steps they need are numbered without gaps.
         steps = {q: elimination.values(q) for q in sorted(SOLVED, key=PER_STATE.__contains__)}
         results = [step for values in steps.values() for step in values]
-        definitions, formulas = write_out(results, self.problem.parameters.symbols)
+        definitions, formulas = write_out(results, self.parameters.symbols)
         remaining = iter(formulas)
         return definitions, {q: list(islice(remaining, len(values))) for q, values in steps.items()}
 
@@ -40,7 +37,7 @@ class StepsSolution(ChainSolution):
         return 2 * self.problem.plan.steps + 10
 
     def derivative(self, quantity: str, direction: Direction) -> tuple[Definitions, sympy.Expr]:
-        recorder = Recorder(self.problem.parameters)
+        recorder = Recorder(self.parameters)
         (result,), _ = self.problem.solve(Request(quantity, direction), recorder.given)
-        definitions, (formula,) = write_out([result], self.problem.parameters.symbols)
+        definitions, (formula,) = write_out([result], self.parameters.symbols)
         return definitions, formula

@@ -4,20 +4,20 @@ These run the elimination again on numbers. That is the same formula as the prin
 shape that neither swells nor cancels, and it stays right where a probability is 0 or 1.
 """
 
-from collections.abc import Callable, Mapping
-from fractions import Fraction
+from collections.abc import Mapping
 from typing import Any
 
 import flint
 import sympy
 from flint import arb, fmpq
 
-from symmsj.chains.build import own_rate, saturated_system
+from symmsj.chains.build import saturated_system
 from symmsj.errors import InvalidInputError, shown
 from symmsj.expressions.conversion import from_flint, substitute, to_flint
 from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import ARRIVAL_RATE
-from symmsj.results.broadcasting import no_derivative, split_arrival_rate, to_arrival_rate
+from symmsj.results.broadcasting import bound, no_derivative
+from symmsj.results.statement import Convert
 from symmsj.symbolic.algebra.problem import Problem, Request
 
 # Bits added to those wanted, tried in turn. Exact arithmetic settles whatever is left.
@@ -28,14 +28,8 @@ class PointSolver:
     """One request at one point. A value of None stands for an infinite response time."""
 
     def __init__(self, problem: Problem, request: Request, values: Mapping[Any, object]) -> None:
-        self._problem, self._request = problem, request
-        parameters, arrival_rate = split_arrival_rate(request.quantity, values, problem.process)
-        self._point = problem.parameters.bind(parameters)
-        if request.row.needs_arrival_rate:
-            if arrival_rate is None:
-                own = own_rate(problem.process)
-                arrival_rate, self._request = substitute(own, self._point), request.following(own)
-            self._point[ARRIVAL_RATE.name] = to_arrival_rate(arrival_rate)
+        self._point, moving_rate = bound(request.quantity, values, problem.process)
+        self._problem, self._request = problem, request.following(moving_rate)
         self._evaluate = Evaluator({n: to_flint(v) for n, v in self._point.items()}, fmpq)
         try:
             self._plan = problem.plan_where([self._exact(w) != 0 for w in problem.graph.weights])
@@ -79,7 +73,8 @@ class PointSolver:
             )
         return to_flint(value)
 
-    def _finish(self, values: list[Any], gap: Any) -> list[Any]:
+    def _solved(self, convert: Convert, subtract_early: bool = False) -> list[Any]:
+        values, gap = self._problem.solve(self._request, convert, self._plan, subtract_early)
         return self._unstable() if gap is not None and gap <= 0 else values
 
     def _unstable(self) -> list[None]:
@@ -87,37 +82,26 @@ class PointSolver:
             raise no_derivative(self._point[ARRIVAL_RATE.name])
         return [None]
 
-    def exact(self) -> list[fmpq | None]:
+    def exact(self) -> list[Any]:
         try:
-            solved = self._problem.solve(
-                self._request, self._exact, self._plan, subtract_early=True
-            )
+            return self._solved(self._exact, subtract_early=True)
         except ZeroDivisionError:
             # The plan keeps every pivot positive, so this is λ = λ*.
-            return list(self._unstable())
-        return self._finish(*solved)
+            return self._unstable()
 
     def fractions(self) -> list[sympy.Expr]:
         return [sympy.oo if n is None else from_flint(n) for n in self.exact()]
 
-    def rounded(self, bits: int, finish: Callable[[int, int], Any], infinity: Any) -> list[Any]:
-        """Values right to `bits` bits, by ball arithmetic, as `finish(numerator, denominator)`."""
+    def rounded(self, bits: int) -> list[fmpq | None]:
+        """Values right to `bits` bits, by ball arithmetic."""
         for guard in _GUARD_BITS:
             with flint.ctx.workprec(bits + guard):
-                solved = self._problem.solve(
-                    self._request, lambda e: arb(self._exact(e)), self._plan
-                )
-                balls = self._finish(*solved)
+                balls = self._solved(lambda expression: arb(self._exact(expression)))
             if all(ball is None or ball.rel_accuracy_bits() > bits for ball in balls):
-                values = [ball if ball is None else _midpoint(ball) for ball in balls]
-                break
-        else:
-            values = self.exact()
-        return [
-            infinity if v is None else finish(int(v.numerator), int(v.denominator)) for v in values
-        ]
+                return [ball if ball is None else _midpoint(ball) for ball in balls]
+        return self.exact()
 
 
-def _midpoint(ball: arb) -> Fraction:
+def _midpoint(ball: arb) -> fmpq:
     mantissa, exponent = ball.mid().man_exp()
-    return int(mantissa) * Fraction(2) ** int(exponent)
+    return mantissa * fmpq(2) ** exponent

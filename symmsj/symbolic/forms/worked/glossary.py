@@ -174,9 +174,8 @@ class Glossary:
                 del self.lines[name]
 
     def write_chances_in_place(self) -> None:
-        users: dict[sympy.Symbol, list[Line]] = {
-            n: [] for n, line in self.lines.items() if line.kind == "q"
-        }
+        chances = (name for name, line in self.lines.items() if line.kind == "q")
+        users: dict[sympy.Symbol, list[Line]] = {name: [] for name in chances}
         for line in self.lines.values():
             for part in parts_of(line.formula) if users else ():
                 if part.is_Symbol and part in users:

@@ -156,10 +156,8 @@ class JumpChain:
             in_a_round[key] = names.define("G", (key,), terms)
         for i, key in enumerate(keys[1:], 1):
             chances = self._chances[key]
-            terms = [
-                in_a_round[key],
-                *(chances[k] * relative[k] for k in keys[1:i] if k in chances),
-            ]
+            terms = [in_a_round[key]]
+            terms += [chances[k] * relative[k] for k in keys[1:i] if k in chances]
             relative[key] = names.define("h", (key,), [t / self._escapes[key] for t in terms])
         for y in rest:
             relative[y] = names.define("h", (y,), own_equation(y, relative))
