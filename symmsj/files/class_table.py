@@ -42,7 +42,7 @@ _UNIT = (
     r"(?:time )?units?|%|percent|pct|fraction|ratio|share|probability|0 ?[-–] ?1|"
     r"unitless|dimensionless|none|n/?a|rate|mean|[-–—#]*"
 )
-_BRACKETS = re.compile(r"[(\[].*?[)\]]")
+_BRACKETS = re.compile(r"[(\[（].*?[)\]）]")
 _TIME_UNITS = {
     "milliseconds": "ms|msecs?|milliseconds?",
     "seconds": "s|secs?|seconds?|hz",
@@ -79,11 +79,12 @@ def read_table(text: str, servers: int | None, durations: str | None) -> Workloa
     )
     is_probability = share == "probability"
     is_percent = is_probability and re.search("(?i)%|percent|pct", header[columns[share]])
+    is_count = share == "count" and bool(re.search("count|jobs", key_of(header[columns[share]])))
     found = []
     for number, row in rows:
         with located(f"line {number}"):
             cells = _cells(row, len(trimmed(header)), columns)
-            amount = checked_as_typed(share, style.plain(cells[share]), "nonnegative")
+            amount = checked_as_typed(share, style.plain(cells[share], is_count), "nonnegative")
             if is_percent and "%" not in cells[share] and amount.expression.is_Rational:
                 amount = Typed(amount.expression / 100, f"{amount}%").if_exact()
             duration = _duration(cells[time], durations if time == "duration" else time, style)

@@ -22,7 +22,7 @@ class NumberStyle:
         found = (_NUMBER.fullmatch(plain_signs(cell.strip())) for cell in cells)
         self._marks = {_decimal_mark(match[2], match[3]) for match in found if match} - {None, ""}
 
-    def plain(self, cell: str) -> str:
+    def plain(self, cell: str, is_count: bool = False) -> str:
         """A number with a decimal point and no groups. Any other text is left to the parser.
 
         >>> NumberStyle(["0,25"]).plain("1,125"), NumberStyle(["0.25"]).plain("1,125")
@@ -34,7 +34,9 @@ class NumberStyle:
         sign, digits, suffix = match.groups()
         mark = _decimal_mark(digits, suffix)
         if mark is None:
-            marks = self._marks | ({"."} if self._expects_points and "." in digits else set())
+            # A count of 1.200 is more likely to be whole.
+            is_decimal = self._expects_points and "." in digits and not is_count
+            marks = self._marks | ({"."} if is_decimal else set())
             if len(marks) != 1:
                 whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".") + "0"
                 raise InvalidInputError(

@@ -86,6 +86,7 @@ def test_class_tables(text, durations, write):
         ("w.csv", "need,probability,mean\n1,1,N/A\n", "line 2: the mean is 'N/A'"),
         ("w.csv", "need,probability,rate\n1,NaN,2\n", "line 2: the probability is 'NaN'"),
         ("w.csv", "need;count;mean\n1;1.000;1\n2;400;2\n", "line 2: '1.000' could be 1000 or"),
+        ("w.tsv", "need\tcount\tmean\n1\t1.200\t1\n2\t30\t2\n", "'1.200' could be 1200 or"),
         ("w.csv", "name,need,jobs,mean\na,1,3,1\nb,2,1,2\nTotal,3,4,3\n", "line 4: .* totals"),
         ("w.csv", "need,probability,mean\n1,1,0\n", "line 2: mean is 0"),
         ("w.csv", "size,odds,length\n1,1,2\n", "found no table"),

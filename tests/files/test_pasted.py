@@ -121,3 +121,18 @@ def test_another_code_page_is_named_as_the_cause(name, page, write):
     with pytest.warns(sm.SymmsjWarning, match="line 2 is not in UTF-8"):
         model = sm.load(write("w.csv", CSV.replace("café", name).encode(page)), 4)
     assert [c.probability for c in model.classes] == [c.probability for c in EXPECTED.classes]
+
+
+@pytest.mark.parametrize(
+    ("header", "mean", "share"),
+    [("jobs", "0,5", "3/4"), ("jobs", "0.5", "3/1003"), ("weight", "2", "3/1003")],
+)
+def test_a_point_in_a_count_follows_the_other_numbers(write, header, mean, share):
+    path = write("w.tsv", f"need\t{header}\tmean\n1\t1.200\t{mean}\n2\t400\t1\n")
+    assert str(sm.load(path, 2).classes[0].probability) == share
+
+
+def test_units_may_stand_in_full_width_brackets(write):
+    path = write("w.csv", "need,arrival rate（1/h）,duration（h）\n1,3,2\n")
+    model = sm.load(path, 1)
+    assert (model.arrival_rate, model.classes[0].duration) == (3, sm.Exp(mean=2))
