@@ -90,10 +90,6 @@ def joined(*boxes: Box) -> Box:
     )
 
 
-def breakable(*pieces: Piece) -> Box:
-    return joined(*(box for piece in pieces for box in piece[:3]))._replace(pieces=pieces)
-
-
 def escape(text: str) -> str:
     r"""Text that stays text, and that pdflatex can set without any package.
 

@@ -10,23 +10,13 @@ from textwrap import wrap
 
 import sympy
 
-from symmsj.export.latex.boxes import (
-    NOTHING,
-    SCRIPT,
-    Box,
-    Piece,
-    breakable,
-    joined,
-    mathematics,
-    name_box,
-)
+from symmsj.export.latex.boxes import NOTHING, SCRIPT, Box, Piece, joined, mathematics, name_box
 from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Mean, Quotient, Smaller
 from symmsj.expressions.ordering import Ordering, Power, Term, is_summation
 from symmsj.expressions.plain_printer import as_decimal, rounded_text
 from symmsj.results.passages import Equation
 
-_DIGIT, _SIGN, _RELATION, _INDENT, _THIN_SPACE = 5.0, 12.3, 13.4, 10.0, 1.7
-_SIGMA = 18.0
+_DIGIT, _SIGN, _RELATION, _INDENT, _THIN_SPACE, _SIGMA = 5.0, 12.3, 13.4, 10.0, 1.7, 18.0
 _DIGITS_PER_PIECE = 10
 _MOST_COLUMNS, _COLUMN_GAP = 4, 14.0
 # amsmath reads a whole display into memory, twice.
@@ -50,7 +40,7 @@ class Typesetter:
     def box(self, expression: sympy.Expr, is_index: bool = False) -> Box:
         """The whole expression on one line."""
         terms = self._ordering.terms(expression, is_index)
-        return breakable(*(Piece(_sign(t, i), self._term(t)) for i, t in enumerate(terms)))
+        return _run(*(Piece(_sign(t, i), self._term(t)) for i, t in enumerate(terms)))
 
     def inline(self, expression: sympy.Expr) -> str:
         """For use between dollar signs, in a ragged-right paragraph."""
@@ -70,20 +60,17 @@ class Typesetter:
         if label and 0 < len(lines) <= _MOST_CENTRED_LINES:
             body = _environment("aligned", lines)
             return _environment("equation", [f"\\label{{{label}}}\n{body}"])
-        parts = [
-            lines[i : i + _LINES_PER_DISPLAY] for i in range(0, len(lines), _LINES_PER_DISPLAY)
-        ]
-        displays = [_environment("align*", part) for part in parts]
-        if label and parts:
-            *others, last = parts[-1]
-            numbered = [*(rf"{line} \notag" for line in others), rf"{last} \label{{{label}}}"]
-            displays[-1] = _environment("align", numbered)
+        starts = range(0, len(lines), _LINES_PER_DISPLAY)
+        displays = [_environment("align*", lines[i : i + _LINES_PER_DISPLAY]) for i in starts]
+        if label and lines:
+            unnumbered = [rf"{line} \notag" for line in lines[starts[-1] : -1]]
+            displays[-1] = _environment("align", [*unnumbered, rf"{lines[-1]} \label{{{label}}}"])
         return "\n".join(displays)
 
     def _side_by_side(self, equations: Sequence[Equation], room: float) -> list[str]:
         """Rows of as many equations as fit, or none if only one would."""
         cells = [
-            (self.box(left), breakable(Piece(NOTHING, self.box(right)), *_decimal(right)))
+            (self.box(left), _run(Piece(NOTHING, self.box(right)), *_decimal(right)))
             for left, right in equations
         ]
         for count in range(min(_MOST_COLUMNS, len(cells)), 1, -1):
@@ -102,7 +89,7 @@ class Typesetter:
         lefts = [self.box(left) for left, _ in equations]
         margin = max([_BRACKET_NAME, *(left.width for left in lefts)])
         is_aligned = margin <= 0.35 * width
-        lines = []
+        lines, room = [], width - margin * is_aligned
         for first, (_, right) in zip(lefts, equations, strict=True):
             # Each bracket that gets a name adds its equation to this list.
             self._pending = [(first, relation, self.box(right), _decimal(right))]
@@ -110,15 +97,11 @@ class Typesetter:
                 equals = Box(" " * (not is_aligned) + f"{mathematics(sign)} ", _RELATION)
                 sides = [Piece(NOTHING, left), Piece(equals, box), *decimal]
                 rows = [Box(f"{left.tex} &" if is_aligned else "&", 0)]
-                self._flow(
-                    breakable(*sides[is_aligned:]), rows, _INDENT, width - margin * is_aligned
-                )
+                self._flow(_run(*sides[is_aligned:]), rows, _INDENT, room, 0)
                 lines += [row.tex.rstrip() for row in rows]
         return lines
 
-    def _flow(
-        self, box: Box, rows: list[Box], margin: float, room: float, closing: float = 0
-    ) -> None:
+    def _flow(self, box: Box, rows: list[Box], margin: float, room: float, closing: float) -> None:
         """Go on with the last row, start new ones at the margin, and leave room for `closing`."""
         free = room - rows[-1].width - closing
         if box.width > free and free < min(_LEAST_ROOM, 0.6 * room):
@@ -126,7 +109,9 @@ class Typesetter:
         if box.width <= free or not box.pieces:
             rows[-1] = joined(rows[-1], box)
             return
-        indent = r"&\quad " if margin <= _RELATION else rf"&\hspace{{{margin / 10:.2f}em}} "
+        indent = (
+            r"&\quad " if margin in (_INDENT, _RELATION) else rf"&\hspace{{{margin / 10:.2f}em}} "
+        )
         was_broken = False
         for position, (before, inside, after, opener) in enumerate(box.pieces, 1):
             end = after.width + closing * (position == len(box.pieces))
@@ -141,7 +126,7 @@ class Typesetter:
             else:
                 rows.append(joined(Box(indent, margin), opening))
             count = len(rows)
-            self._flow(inside, rows, rows[-1].width + _INDENT * (not before.width), room, end)
+            self._flow(inside, rows, max(rows[-1].width, _INDENT), room, end)
             rows[-1] = joined(rows[-1], after)
             was_broken = len(rows) > count
 
@@ -169,22 +154,19 @@ class Typesetter:
             box = self._operator(base)
         if exponent == 1:
             return box
-        raised = breakable(Piece(NOTHING, box, _exponent(exponent)))
+        raised = _run(Piece(NOTHING, box, _exponent(exponent)))
         # An exponent stands over a subscript, which is at least one digit wide.
         has_subscript = "_{" in box.tex and box.tex.endswith("}")
         return raised._replace(width=raised.width - 3.5 * has_subscript)
 
     def _operator(self, call: sympy.Expr) -> Box:
         if is_summation(call):
-            body = self.box(call.args[0])
-            body = _parenthesized(body) if call.args[0].is_Add else body
-            return breakable(Piece(self._sigma(call), body))
+            sigma, body = self._sigma(call), self.box(call.args[0])
+            return _run(Piece(sigma, _parenthesized(body) if call.args[0].is_Add else body))
         first, *rest = (self.box(argument, is_index=True) for argument in call.args)
         if call.is_Pow:
             base = first if call.base.is_Symbol or call.base.is_Integer else _parenthesized(first)
-            return breakable(
-                Piece(NOTHING, base, Box(f"^{{{rest[0].tex}}}", SCRIPT * rest[0].width))
-            )
+            return _run(Piece(NOTHING, base, Box(f"^{{{rest[0].tex}}}", SCRIPT * rest[0].width)))
         if isinstance(call, Quotient):
             top = _parenthesized(first) if call.args[0].is_Add else first
             bottom = rest[0] if call.args[1].is_Atom else _parenthesized(rest[0])
@@ -193,13 +175,10 @@ class Typesetter:
             return joined(Box("[", 3), first, Box(" > ", _RELATION), rest[0], Box("]", 3))
         if isinstance(call, Mean):
             left, right = (r"\biggl[", r"\biggr]") if first.height == 2 else "[]"
-            return breakable(Piece(Box(rf"\mathrm{{E}}{left}", 13), first, Box(right, 6)))
+            return _run(Piece(Box(rf"\mathrm{{E}}{left}", 13), first, Box(right, 6)))
         *others, last = first, *rest
-        listed = breakable(
-            *(Piece(NOTHING, box, Box(", ", 5)) for box in others), Piece(NOTHING, last)
-        )
-        name = _FUNCTIONS.get(call.func) or name_box(call.func.__name__)
-        return _parenthesized(listed, name)
+        listed = _run(*(Piece(NOTHING, box, Box(", ", 5)) for box in others), Piece(NOTHING, last))
+        return _parenthesized(listed, _FUNCTIONS.get(call.func) or name_box(call.func.__name__))
 
     def _sigma(self, total: sympy.Expr) -> Box:
         if not isinstance(total, sympy.Sum):
@@ -220,15 +199,12 @@ class Typesetter:
         top = self._product(term.top, term.above, is_bare=True)
         if top.height == 2:
             # Fractions inside a numerator would shrink, so their sum stands beside the fraction.
-            return _multiplied(
-                self._term(term._replace(above=term.above[:-1])), self._power(term.above[-1])
-            )
+            *others, last = term.above
+            return _multiplied(self._term(term._replace(above=others)), self._power(last))
         bottom = self._product(term.bottom, term.below, is_bare=True)
         width = max(top.width, bottom.width) + 2.4 + 2 * _THIN_SPACE
-        is_long = width > self.line_width / 4
-        pieces = (
-            self._split(term, 0.6 * min(width, 0.8 * self.line_width)).pieces if is_long else ()
-        )
+        room = 0.6 * min(width, 0.8 * self.line_width)
+        pieces = self._split(term, room).pieces if width > self.line_width / 4 else ()
         return Box(rf"\frac{{{top.tex}}}{{{bottom.tex}}}", width, 2, pieces)
 
     def _split(self, term: Term, room: float) -> Box:
@@ -237,18 +213,19 @@ class Typesetter:
         short = Term(False, top, [], bottom, [])
         factors = [_integer(term.top)] if top != term.top else []
         if bottom != term.bottom:
-            factors.append(breakable(Piece(NOTHING, _integer(term.bottom), _exponent(-1))))
-        for number, powers, kept, sign in (
-            (top, term.above, short.above, 1),
-            (bottom, term.below, short.below, -1),
-        ):
+            factors.append(_run(Piece(NOTHING, _integer(term.bottom), _exponent(-1))))
+        for powers, kept, sign in ((term.above, short.above, 1), (term.below, short.below, -1)):
             for base, exponent in powers:
-                if self._product(number, [*kept, (base, exponent)]).width <= room:
-                    kept.append((base, exponent))
-                else:
+                kept.append((base, exponent))
+                if self._product(top if sign > 0 else bottom, kept).width > room:
+                    kept.pop()
                     factors.append(self._power((base, sign * exponent)))
         box = self._term(short)
         return _multiplied(*[box] * (box.tex != "1"), *factors)
+
+
+def _run(*pieces: Piece) -> Box:
+    return joined(*(box for piece in pieces for box in piece[:3]))._replace(pieces=pieces)
 
 
 def _multiplied(*factors: Box) -> Box:
@@ -259,16 +236,15 @@ def _multiplied(*factors: Box) -> Box:
             b.tex.startswith((r"\mathrm", r"\text", r"\Pr", r"\Delta")) for b in (box, previous)
         )
         gap = Box(r"\, ", _THIN_SPACE) if has_word else Box(" ", 0)
-        pieces.append(
-            Piece(Box(r" \times ", _SIGN) if box.tex[0].isdigit() else gap, box, opener=_TIMES)
-        )
-    return breakable(*pieces)
+        before = Box(r" \times ", _SIGN) if box.tex[0].isdigit() else gap
+        pieces.append(Piece(before, box, opener=_TIMES))
+    return _run(*pieces)
 
 
 def _sign(term: Term, position: int) -> Box:
     if position:
         return Box(" - " if term.is_negative else " + ", _SIGN)
-    return Box("-", 7.8) if term.is_negative else Box("", 0)
+    return Box("-", 7.8) if term.is_negative else NOTHING
 
 
 def _integer(number: int) -> Box:
@@ -278,7 +254,7 @@ def _integer(number: int) -> Box:
     if len(digits) <= _DIGITS_PER_PIECE:
         return box
     parts = (Box(part, _DIGIT * len(part)) for part in wrap(digits, _DIGITS_PER_PIECE))
-    run = breakable(*(Piece(NOTHING, part, opener=_MORE_DIGITS) for part in parts))
+    run = _run(*(Piece(NOTHING, part, opener=_MORE_DIGITS) for part in parts))
     return box._replace(pieces=_parenthesized(run).pieces)
 
 
@@ -299,9 +275,8 @@ def _scientific(text: str) -> Box:
 
 
 def _exponent(exponent: int) -> Box:
-    return Box(
-        f"^{{{exponent}}}", SCRIPT * _DIGIT * len(str(exponent)) + (3 if exponent < 0 else 0.5)
-    )
+    width = SCRIPT * _DIGIT * len(str(exponent)) + (3 if exponent < 0 else 0.5)
+    return Box(f"^{{{exponent}}}", width)
 
 
 def _parenthesized(box: Box, name: Box = NOTHING) -> Box:
@@ -309,7 +284,7 @@ def _parenthesized(box: Box, name: Box = NOTHING) -> Box:
         Piece(joined(name, Box(left, width, 1)), box, Box(right, width))
         for left, right, width in (_PARENTHESES[box.height], _SPANNING[box.height])
     )
-    return breakable(whole)._replace(pieces=(spanning,))
+    return _run(whole)._replace(pieces=(spanning,))
 
 
 def _environment(name: str, lines: list[str]) -> str:
