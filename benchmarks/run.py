@@ -14,6 +14,7 @@ from pathlib import Path
 
 import contestants as c
 from accuracy import accuracy
+from bounds import bounds
 from matplotlib.figure import Figure
 from measured import decimal_form
 from scaling import cluster, families
@@ -301,7 +302,8 @@ def traces():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sm.SymmsjWarning)
     sections = [formulas, scale, families, floats, stiff, simulation, policies, processes, growth]
-    for section in [*sections, startup, decimal_form, cluster, coverage, traces, accuracy]:
+    sections += [startup, decimal_form, bounds, cluster, coverage, traces, accuracy]
+    for section in sections:
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             text, page = section(), DOCS / ("method.md" if section is accuracy else "benchmarks.md")
             print(text, end="\n\n", flush=True)

@@ -1,16 +1,17 @@
 """One workload at one load, by the best method that fits: exact where possible, else simulated."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import product
 
-from symmsj.analysis.open_queue import OpenQueue, arrival_rate_for, highest_load, unreachable_target
+from symmsj.analysis.open_queue import NO_TAIL, OpenQueue, arrival_rate_for
 from symmsj.analysis.solve_numeric import solve_numeric
+from symmsj.analysis.target import Target
 from symmsj.chains.build import Model, own_rate, workload_of
 from symmsj.errors import ComputationError, LimitError, check_choice, counted, without_remedy
 from symmsj.export.number_table import PERCENTILES, Figure, by_class
 from symmsj.expressions.conversion import Value, to_positive_float
-from symmsj.model.workload import Workload
 from symmsj.numeric.saturated import DerivedFloats, without_symbols
 from symmsj.results.approximation import mean_of
 from symmsj.results.quantities import DERIVED, PREDICTION, QUANTITIES
@@ -24,8 +25,8 @@ from symmsj.simulation.runs import (
 )
 
 METHODS = ("auto", "exact", "simulate")
-# A simulation of any bearable length says little above this load.
-_HIGHEST_SIMULATED_LOAD = 0.98
+# The open queue gives these two with less work than their formulas would take.
+_FROM_THE_QUEUE = ("response_time", "bounded_term_limit")
 
 
 def saturated_figures(run: SaturatedSimulation) -> dict[str, Figure]:
@@ -54,6 +55,8 @@ class Assessor:
     method: str = "auto"
     jobs: int | None = None
     seed: int | None = None
+    with_percentiles: bool = False
+    """Whether to solve for them. A simulation always gives its own."""
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     """About the formulas, for a reader of one point."""
@@ -61,13 +64,13 @@ class Assessor:
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         self.model, self.seed = without_symbols(self.model), to_seed(self.seed)
-        self._derived, self._refused = DerivedFloats(self.model), set[str]()
+        self._derived, self._refused = DerivedFloats(self.model), {*_FROM_THE_QUEUE}
 
-    def _give_way(self, refusal: Exception, what: str) -> None:
+    def _give_way(self, refusal: Exception, what: str, is_expected: bool = True) -> None:
         """Let simulation stand in, if it may."""
         if self.method == "exact":
             raise refusal
-        if isinstance(refusal, ComputationError):
+        if isinstance(refusal, ComputationError) or not is_expected:
             self.warnings.append(f"{without_remedy(refusal)}, so {what} simulated")
 
     @cached_property
@@ -164,9 +167,10 @@ class Assessor:
                 continue
             try:
                 stated = self._derived.statement(row.name)
-            except (NotDefinedError, LimitError) as refusal:
+            except (NotDefinedError, LimitError, ComputationError) as refusal:
                 self._refused.add(row.name)
-                self.remarks += [without_remedy(refusal)] * row.needs_arrival_rate
+                is_missed = row.needs_arrival_rate and not row.on_request
+                self.remarks += [without_remedy(refusal)] * is_missed
                 continue
             parts = [self.saturated[name] for name in stated.needs]
             value, *corners = (
@@ -183,7 +187,7 @@ class Assessor:
     def _true(self, rate: float) -> tuple[Figure, dict[str, Figure]]:
         """The mean response time, and what else its method gives."""
         if not self.queue:
-            run = self._simulated(rate)
+            run = run_open(self.model, rate, self.jobs, self.seed)
             self.warnings += [f"response time: {note}" for note in run.warnings]
             return Figure.of(run, f"simulated: {run.jobs:,} jobs"), simulated_details(
                 run, self.model
@@ -192,7 +196,11 @@ class Assessor:
         keys = ("waiting_time", "waiting_probability", "number_in_system", "utilization")
         details = {key: Figure(getattr(exact, key), method) for key in keys}
         means = [Figure(mean, method) for mean in exact.response_time_by_class]
-        return Figure(exact.response_time, method), details | by_class(self.model, means)
+        details |= by_class(self.model, means)
+        with suppress(*NO_TAIL):
+            for q in PERCENTILES * self.with_percentiles:
+                details[f"percentile_{q}"] = Figure(exact.percentile(q), "solved: the exact tail")
+        return Figure(exact.response_time, method), details
 
     def bounded_term(self) -> dict[str, Figure]:
         if not self.queue:
@@ -205,48 +213,28 @@ class Assessor:
         return {
             "bounded_term_lowest": Figure(term.range[0], method),
             "bounded_term_highest": Figure(term.range[1], method),
-            "bounded_term_limit": Figure(
-                term.limit, "extrapolated, with its error", term.limit_interval
-            ),
+            "bounded_term_limit": Figure(term.limit, "solved: the exact limit")
+            if len({*term.limit_interval}) == 1
+            else Figure(term.limit, "extrapolated, with its error", term.limit_interval),
         }
 
-    def at_target(self, response_time: Value) -> dict[str, Figure]:
+    def exact_for(self, target: Target) -> OpenQueue | None:
+        """The queue, unless what the target is about must be simulated."""
+        if self.queue and target.percentile is not None:
+            try:
+                target.solved(self.queue.at(load=0.5))
+            except NO_TAIL as refusal:
+                self._give_way(refusal, "the percentile is", is_expected=False)
+                return None
+        return self.queue
+
+    def at_target(self, target: Target) -> dict[str, Figure]:
         """The figures at the highest arrival rate that meets a target."""
-        rate = self._highest_arrival_rate(
-            to_positive_float(response_time, "the target response time")
-        )
+        if queue := self.exact_for(target):
+            found = queue.highest_arrival_rate(target.time, percentile=target.percentile)
+            rate = Figure(found, f"solved: the highest {target.goal}")
+        else:
+            threshold, seed = self.threshold.value, to_seed(self.seed)
+            rate, warnings = target.simulated_rate(self.model, threshold, self.jobs, seed)
+            self.warnings += warnings
         return self.figures(rate.value) | {"arrival_rate": rate}
-
-    def _highest_arrival_rate(self, target: float) -> Figure:
-        goal = f"the highest with a true response time of at most {target:g}"
-        if self.queue:
-            return Figure(self.queue.highest_arrival_rate(target), f"solved: {goal}")
-        threshold = self.threshold.value
-        # One seed for every load makes the estimate a smooth function that can be searched.
-        # A process runs on while its queue is empty, so it cannot be simulated at almost no load.
-        least = 0.0 if isinstance(self.model, Workload) else 0.01
-        run_at = cache(lambda load: self._simulated(max(load, least) * threshold))
-
-        def search(end: int | None) -> float:
-            def time(load: float) -> float:
-                return run_at(load).mean if end is None else max(run_at(load).interval[end], 1e-300)
-
-            return highest_load(time, target, _HIGHEST_SIMULATED_LOAD, tolerance=1e-3)
-
-        load, lowest, highest = search(None), search(1), search(0)
-        if not load:
-            raise unreachable_target(target, run_at(1e-6).mean)
-        if highest == _HIGHEST_SIMULATED_LOAD:
-            self.warnings.append(
-                f"the target may be met above load {highest}, where the search stops"
-            )
-            highest = 1.0
-        method = f"simulated: {goal}"
-        return Figure(
-            load * threshold,
-            method,
-            (min(lowest, load) * threshold, max(highest, load) * threshold),
-        )
-
-    def _simulated(self, rate: float) -> Simulation:
-        return run_open(self.model, rate, self.jobs, self.seed)

@@ -15,6 +15,7 @@ import mpmath
 import sympy
 from flint import fmpq
 
+from symmsj.analysis.open_queue import OpenQueue
 from symmsj.api.derivation import Derivation
 from symmsj.api.derive import derive
 from symmsj.api.family import Family
@@ -29,11 +30,14 @@ from symmsj.model.parameters import ARRIVAL_RATE, Point
 from symmsj.numeric.saturated import solve_numeric
 from symmsj.progress import progress
 from symmsj.results.quantities import HEADLINE, PER_STATE, SOLVED
+from symmsj.results.statement import NotDefinedError
 
 _FLOAT_TOLERANCE = 1e-9
 _DIGITS, _MPMATH_TOLERANCE = 60, 1e-40
 # mpmath's dense solver is cubic, in Python.
 _MOST_MPMATH_NODES = 70
+# The weights of the exact mean take dense matrices, at every point.
+_MOST_GATE_STATES = 150
 
 Values = dict[str, list[fmpq]]
 
@@ -161,6 +165,8 @@ def _check(derivation: Derivation, count: int, seed: int) -> CheckResult:
             if (workload := process.workload) and workload.arrivals:
                 error = _worst_error(exact, {"burstiness": [floats.burstiness]}, floor=1e-3)
                 outcomes["B is that of the float solver"] = error < 1e-9
+            with suppress(NotDefinedError, LimitError):
+                outcomes |= _exact_mean_outcomes(derivation, point)
             failed |= {name: None for name, holds in outcomes.items() if not holds}
             with mpmath.workdps(_DIGITS):
                 found = {q: _listed(q, getattr(floats, q)) for q in SOLVED}
@@ -174,6 +180,25 @@ def _check(derivation: Derivation, count: int, seed: int) -> CheckResult:
             advance(1)
     method = "mpmath's linear solver" if solves else "the mpmath functions of lambdify"
     return CheckResult(count, len(outcomes), tuple(failed), float_error, mpmath_error, method)
+
+
+def _exact_mean_outcomes(derivation: Derivation, point: Point) -> dict[str, bool]:
+    """The exact mean and its bounds, against the quasi-birth-death solver."""
+    solution, workload = derivation._solution, derivation.process.workload
+    given = {name: point[name] for name in solution.parameters.symbols}
+    if workload is None or len(solution.states) > _MOST_GATE_STATES:
+        return {}
+    printed = [solution.statement(name) for name in ("lower_bound", "upper_bound")]
+    queue = OpenQueue(workload.subs(given))
+    true = queue.at(point[ARRIVAL_RATE.name]).response_time
+    lower, upper = (s.in_fractions(point, lambda n: derivation.evaluate(n, given)) for s in printed)
+    mean, limit = (derivation.evaluate(n, point) for n in ("response_time", "bounded_term_limit"))
+    far, near = (queue.at(load=1 - gap).bounded_term for gap in (2e-4, 1e-4))
+    return {
+        "the exact mean is the open queue's": abs(mean / true - 1) < _FLOAT_TOLERANCE,
+        "the mean is within its bounds": lower * (1 - 1e-9) < true < upper * (1 + 1e-9),
+        "the bounded term has its limit": abs(2 * near - far - limit) < 1e-5 * (true + abs(limit)),
+    }
 
 
 def _check_family(family: Family, count: int, seed: int) -> CheckResult:

@@ -9,6 +9,7 @@ import sympy
 from symmsj import limits
 from symmsj.analysis.assessor import Assessor
 from symmsj.analysis.open_queue import HIGHEST_LOAD
+from symmsj.analysis.target import Target
 from symmsj.chains.build import own_rate
 from symmsj.errors import InvalidInputError, LimitError, SymmsjWarning, shown
 from symmsj.export.number_table import Figure
@@ -28,10 +29,11 @@ def fewest_servers(
     arrival_rate: Value | None,
     response_time: Value,
     *,
+    percentile: Value | None = None,
     jobs: int | None = None,
     seed: int | None = None,
 ) -> int:
-    """The least k at which the true mean response time meets a target.
+    """The least k at which the true mean response time, or a percentile of it, meets a target.
 
     Where the exact solver does not fit it is simulated, and a warning gives the range of k.
     An `arrival_rate` of None means the sum of the classes' own rates.
@@ -40,7 +42,9 @@ def fewest_servers(
     >>> fewest_servers(Workload(1, [JobClass(1, 1, "Exp(1)")]), 10, 1.1)
     13
     """
-    found = least_size(workload, arrival_rate, response_time, "auto", jobs, seed)
+    found = least_size(
+        workload, arrival_rate, Target.of(response_time, percentile), "auto", jobs, seed
+    )
     if found.interval:
         low, high = found.interval
         message = f"this is simulated; within the 95% intervals, it is from {low} to {high} servers"
@@ -51,7 +55,7 @@ def fewest_servers(
 def least_size(
     workload: Workload,
     arrival_rate: Value | None,
-    response_time: Value,
+    target: Target,
     method: str,
     jobs: int | None,
     seed: int | None,
@@ -60,12 +64,11 @@ def least_size(
     if arrival_rate is None:
         arrival_rate = own_rate(workload)
     rate, seed = to_positive_float(arrival_rate, "the arrival rate"), to_seed(seed)
-    target = to_positive_float(response_time, "the target response time")
     assessor = Assessor(workload.replace(servers=max(needs)), method, jobs, seed)
     smallest: Workload = assessor.model  # type: ignore[assignment]
-    if target <= assessor.run_time:
+    if target.percentile is None and target.time <= assessor.run_time:
         raise InvalidInputError(
-            f"no number of servers meets a mean response time of {target:.6g}: jobs run for "
+            f"no number of servers meets {target}: jobs run for "
             f"{assessor.run_time:.6g} on average; raise the target"
         )
     # The servers must outnumber the work that arrives, which is least at the highest speed.
@@ -76,13 +79,13 @@ def least_size(
     def time_with(servers: int) -> tuple[Figure, float]:
         """The response time, and something that changes whenever more servers still matter."""
         sized = Assessor(smallest.replace(servers=servers), method, jobs, seed)
-        if queue := sized.queue:
+        if queue := sized.exact_for(target):
             threshold = queue.saturated.threshold
-            time = queue.at(rate).response_time if rate < threshold * HIGHEST_LOAD else math.inf
+            time = target.solved(queue.at(rate)) if rate < threshold * HIGHEST_LOAD else math.inf
             return Figure(time, "solved"), threshold if time == math.inf else time
-        run = run_open(sized.model, rate, _SCREENING_JOBS, seed)
-        if run.interval[0] < _FAR_OFF * target:
-            run = run_open(sized.model, rate, jobs, seed)
+        run = target.simulated(run_open(sized.model, rate, _SCREENING_JOBS, seed))
+        if run.interval[0] < _FAR_OFF * target.time:
+            run = target.simulated(run_open(sized.model, rate, jobs, seed))
         return Figure.of(run, "simulated"), run.mean
 
     sizes = range(first - first % step, limits.SERVERS + 1, step)[: limits.SIZES_TRIED]
@@ -107,7 +110,7 @@ def _needs(workload: object) -> list[int]:
 
 
 def _search(
-    sizes: range, time_with: Callable[[int], tuple[Figure, float]], target: float, patience: int
+    sizes: range, time_with: Callable[[int], tuple[Figure, float]], target: Target, patience: int
 ) -> Figure:
     # The first sizes at which the target is perhaps met, probably met, and surely met.
     firsts: dict[str, int] = {}
@@ -115,14 +118,16 @@ def _search(
     with progress("trying sizes", None, "sizes") as advance:
         for servers in sizes:
             time, mark = time_with(servers)
-            is_simulated |= time.interval is not None and time.ends[0] <= target
+            is_simulated |= time.interval is not None and time.ends[0] <= target.time
             verdicts = {"perhaps": time.ends[0], "probably": time.value, "surely": time.ends[1]}
-            firsts = {name: servers for name, value in verdicts.items() if value <= target} | firsts
+            firsts = {
+                name: servers for name, value in verdicts.items() if value <= target.time
+            } | firsts
             if "surely" in firsts:
                 how = "simulated" if is_simulated else "solved"
                 return Figure(
                     firsts["probably"],
-                    f"{how}: the fewest with a true response time of at most {target:g}",
+                    f"{how}: the fewest {target.goal}",
                     (firsts["perhaps"], servers) if is_simulated else None,
                 )
             marks.append(mark)
@@ -131,7 +136,7 @@ def _search(
             ):
                 outcome = "is unstable" if time.value == math.inf else f"takes {time.value:.6g}"
                 raise InvalidInputError(
-                    f"no number of servers meets a mean response time of {target:.6g}: from "
+                    f"no number of servers meets {target}: from "
                     f"{servers:,} on, more change nothing, and the queue {outcome}; "
                     "raise the target"
                 )

@@ -1,27 +1,48 @@
 """The true mean response time, and the bounded term by which the paper's formula misses it."""
 
 import math
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from symmsj import limits
+from symmsj.analysis.target import Target
 from symmsj.chains.build import Model, own_rate, to_process
-from symmsj.errors import ComputationError, InvalidInputError, check_choice
-from symmsj.expressions.conversion import Value, to_list, to_positive_float
+from symmsj.chains.gate import has_gate
+from symmsj.errors import (
+    ComputationError,
+    InvalidInputError,
+    LimitError,
+    SymmsjWarning,
+    check_choice,
+    shown,
+    without_remedy,
+)
+from symmsj.expressions.conversion import (
+    Value,
+    to_list,
+    to_number_or_limit,
+    to_percentile,
+    to_positive_float,
+)
 from symmsj.model.workload import Workload
 from symmsj.numeric.levels import REMEDY, class_shares, process_levels, workload_levels
 from symmsj.numeric.qbd import time_averages
+from symmsj.numeric.response_tail import ResponseTail
 from symmsj.numeric.saturated import solve_numeric, without_symbols
-from symmsj.results.statement import AT_THRESHOLD
+from symmsj.results.statement import AT_THRESHOLD, NotDefinedError
+from symmsj.simulation.runs import to_seed
 
 # The relative error grows as 1e-16 / (1 - load).
 HIGHEST_LOAD = 1 - 1e-8
 _DEFAULT_LOADS = (1e-6, *(i / 40 for i in range(1, 40)), 0.99, 0.999)
-_BRACKETS = (0.9999, 0.99, 0.95, *(i / 10 for i in range(9, 0, -1)), 0.01, 1e-6)
+NO_TAIL = NotDefinedError, LimitError
+_tail_at = lru_cache(maxsize=1)(ResponseTail)
 
 
 @dataclass(frozen=True)
@@ -45,6 +66,44 @@ class Performance:
     """In the order of the classes; nan for a class of probability 0."""
     waiting_probability: float = math.nan
     """The share of arriving jobs that do not start at once."""
+    # The workload has a slot apart, so that `vars` and `dataclasses.asdict` give numbers alone.
+    __slots__ = ("__dict__", "__weakref__", "_workload")
+
+    @staticmethod
+    def _remade(numbers: dict[str, Any], workload: Workload | None) -> "Performance":
+        performance = Performance(**numbers)
+        object.__setattr__(performance, "_workload", workload)
+        return performance
+
+    @property
+    def _made_from(self) -> tuple[dict[str, Any], Workload | None]:
+        return vars(self), getattr(self, "_workload", None)
+
+    def tail(self, time: Value) -> float:
+        """The chance that a response takes longer than this time, under plain FCFS.
+
+        >>> from symmsj import JobClass
+        >>> round(OpenQueue(Workload(1, [JobClass(1, 1, "Exp(1)")])).at(0.5).tail(2), 6)
+        0.367879
+        """
+        exact = to_number_or_limit(time)
+        if exact.free_symbols:
+            raise InvalidInputError(f"the time is {shown(time)}; give a number")
+        return self._tail.tail(float(exact))
+
+    def percentile(self, q: Value) -> float:
+        """The time that q% of responses stay within, for q from 0 to 100, under plain FCFS."""
+        return self._tail.time_with_tail(float(1 - to_percentile(q) / 100))
+
+    @property
+    def _tail(self) -> ResponseTail:
+        _, workload = self._made_from
+        if workload is None:
+            raise NotDefinedError(
+                "the exact tail is known only for plain FCFS with Poisson arrivals, solved by this "
+                "release; use simulate, whose result has percentiles"
+            )
+        return _tail_at(workload, self.arrival_rate)
 
 
 @dataclass(frozen=True)
@@ -56,9 +115,9 @@ class BoundedTerm:
     range: tuple[float, float]
     """The least and the greatest among `values` and the limit."""
     limit: float
-    """At λ*, by extrapolation."""
+    """At λ*: exact under plain FCFS with Poisson arrivals, and else by extrapolation."""
     limit_interval: tuple[float, float]
-    """The limit, give or take the disagreement of successive extrapolations."""
+    """The limit, give or take the disagreement of successive extrapolations, if there are any."""
 
 
 def arrival_rate_for(threshold: float, arrival_rate: Value | None, load: Value | None) -> float:
@@ -75,27 +134,6 @@ def arrival_rate_for(threshold: float, arrival_rate: Value | None, load: Value |
             f"so the response time is infinite; stay below λ* = {threshold:.6g}"
         )
     return rate
-
-
-def highest_load(
-    response_time: Callable[[float], float], target: float, top: float, tolerance: float
-) -> float:
-    """The highest load up to `top` that meets a target, or 0 if none does.
-
-    The search comes from above: where servers switch off, the time first falls with load.
-    """
-    loads = [top, *(load for load in _BRACKETS if load < top)]
-    for above, load in zip([top, *loads], loads, strict=False):
-        if response_time(load) <= target:
-            if load == top:
-                return top
-            # The reciprocal is nearly linear in the load, so few steps are needed.
-            return float(
-                optimize.brentq(
-                    lambda x: 1 / response_time(x) - 1 / target, load, above, xtol=tolerance
-                )
-            )
-    return 0.0
 
 
 class OpenQueue:
@@ -116,9 +154,10 @@ class OpenQueue:
         model = without_symbols(model)
         self._made_from = model, system
         if isinstance(model, Workload) and system == "open":
+            self._model: Model = model
             self._levels, self._shares = workload_levels(model), class_shares(model)
         else:
-            process = to_process(model, limits.OPEN_STATES, REMEDY)
+            process = self._model = to_process(model, limits.OPEN_STATES, REMEDY)
             self._levels, self._shares = process_levels(process), class_shares(process.workload)
         self.saturated = solve_numeric(model)
         """λ* and Δ, as from `solve_numeric`."""
@@ -141,7 +180,7 @@ class OpenQueue:
         means = time_averages(self._levels, rate)
         time, predicted = means.jobs / rate, self.saturated.predicted_response_time(rate)
         by_class = iter(means.by_class)
-        return Performance(
+        performance = Performance(
             rate,
             rate / threshold,
             time,
@@ -153,6 +192,12 @@ class OpenQueue:
             tuple(next(by_class) / rate if share else math.nan for share in self._shares),
             means.waiting_probability,
         )
+        return Performance._remade(vars(performance), self._gated)
+
+    @property
+    def _gated(self) -> Workload | None:
+        """The workload, if the queue is one that the gate describes."""
+        return self._model if isinstance(self._model, Workload) and has_gate(self._model) else None
 
     def bounded_term(self, loads: Iterable[Value] = _DEFAULT_LOADS) -> BoundedTerm:
         """What the paper's formula leaves out, at the given loads and in the limit."""
@@ -165,7 +210,10 @@ class OpenQueue:
         )
 
     def _limit(self) -> tuple[float, float]:
-        """Richardson extrapolation in 1 - load, where its last three estimates agree best."""
+        """Exact, or by Richardson extrapolation in 1 - load, where three estimates agree best."""
+        if self._gated:
+            with suppress(LimitError):
+                return self.saturated.bounded_term_limit, 0.0
         gaps = [2.0**-power for power in range(5, 18)]
         points = [self.at(load=1 - gap) for gap in gaps]
         terms = np.array([point.bounded_term for point in points])
@@ -178,20 +226,33 @@ class OpenQueue:
         error, limit = min(options)
         return limit, error
 
-    def highest_arrival_rate(self, response_time: Value) -> float:
-        """The highest arrival rate at which the true mean response time meets a target."""
-        target = to_positive_float(response_time, "the target response time")
-        load = highest_load(lambda x: self.at(load=x).response_time, target, HIGHEST_LOAD, 1e-13)
+    def highest_arrival_rate(
+        self,
+        response_time: Value,
+        *,
+        percentile: Value | None = None,
+        jobs: int | None = None,
+        seed: int | None = None,
+    ) -> float:
+        """The highest arrival rate at which the true mean, or a percentile, meets a target.
+
+        Where the exact tail is out of reach, a percentile is simulated with `jobs` and `seed`, and
+        a warning gives the interval.
+        """
+        target, threshold = Target.of(response_time, percentile), self.saturated.threshold
+        try:
+            load = target.highest_load(
+                lambda x: target.solved(self.at(load=x)), HIGHEST_LOAD, 1e-13
+            )
+        except NO_TAIL as refusal:
+            rate, notes = target.simulated_rate(self._model, threshold, jobs, to_seed(seed))
+            interval = "its 95% interval is from {:.4g} to {:.4g}".format(*rate.ends)
+            remark = f"{without_remedy(refusal)}, so this rate is simulated"
+            warnings.warn("; ".join([remark, interval, *notes]), SymmsjWarning, stacklevel=2)
+            return rate.value
         if not load:
-            raise unreachable_target(target, self.at(load=1e-6).response_time)
-        return load * self.saturated.threshold
-
-
-def unreachable_target(target: float, when_empty: float) -> InvalidInputError:
-    return InvalidInputError(
-        f"no arrival rate meets a mean response time of {target:.6g}: a job alone takes about "
-        f"{when_empty:.4g}; raise the target"
-    )
+            raise target.unreachable(target.solved(self.at(load=1e-6)))
+        return load * threshold
 
 
 def exact_response_time(

@@ -34,9 +34,10 @@ def plot(
 ) -> "Figure":
     """Draw one model, or several by name, and return the matplotlib figure.
 
-    "response" is the predicted, the approximate and the true mean response time, "error" is the
-    relative error of the first two, and "delta" is Δ by state. `simulate` adds simulated points
-    with their 95% intervals; they are also drawn wherever the exact method does not fit.
+    "response" is the predicted, the approximate and the true mean response time, with the band
+    between the bounds under plain FCFS. "error" is the relative error of the first two, and "delta"
+    is Δ by state. `simulate` adds simulated points with their 95% intervals; they are also drawn
+    wherever the exact method does not fit.
     `against="arrival_rate"` compares models whose λ* differ.
 
     >>> from symmsj import JobClass, Workload

@@ -1,7 +1,7 @@
 """The formulas of one chain, and the choice of the form that people read."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,7 @@ from symmsj.expressions.conversion import Value
 from symmsj.results import equations
 from symmsj.results.direction import Direction
 from symmsj.results.passages import written_out
-from symmsj.results.quantities import SINGLE, quantity_named
+from symmsj.results.quantities import QUANTITIES, SINGLE, quantity_named
 from symmsj.results.solution import Solution
 from symmsj.symbolic.algebra.problem import Problem
 from symmsj.symbolic.forms.chain_solution import ChainSolution
@@ -137,6 +137,12 @@ class Derivation(Formulas):
             except (LimitError, ComputationError) as refusal:
                 warnings.warn(f"{refusal}. The exact formulas follow", Note, stacklevel=4)
         return _announced(exact)
+
+    def _for(self, quantities: Iterable[str]) -> Solution:
+        # No program of an earlier release reads these, so they are free to take the shortest form.
+        form, effort = self._asked
+        is_free = not form and any(quantity_named(q, QUANTITIES).on_request for q in quantities)
+        return _announced(FORMS["auto"](self._problem, effort)) if is_free else self._solution
 
     @cached_property
     def _fraction(self) -> Solution:

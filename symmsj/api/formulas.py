@@ -1,7 +1,7 @@
 """What a derivation and a family share: their quantities, and the ways to use them."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias, overload
 
 import sympy
@@ -16,6 +16,7 @@ from symmsj.export.latex.fragment import fragment
 from symmsj.export.presentation import present
 from symmsj.export.text import conditions_text, result_text
 from symmsj.expressions.conversion import Value, substitute
+from symmsj.expressions.operators import Larger, Smaller, standard
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results.attributes import PerState, Quantities
 from symmsj.results.passages import Definitions
@@ -61,10 +62,15 @@ class Formulas(Quantities[sympy.Expr, sympy.Expr]):
 
         In each sum of probabilities the last is replaced, and λ is the symbol `arrival_rate`.
         """
+        self._solution.check_explicit(quantity)
         names = self._solution.parameters.dependents | {
             ARRIVAL_RATE.name: sympy.Symbol("arrival_rate")
         }
-        return self._shaped(quantity, [substitute(f, names) for f in self._whole(quantity)])
+        # sympy's own Max and Min would compare their long arguments anew, for minutes.
+        kept = (
+            f.replace(sympy.Max, Larger).replace(sympy.Min, Smaller) for f in self._whole(quantity)
+        )
+        return self._shaped(quantity, [standard(substitute(f, names)) for f in kept])
 
     @overload
     def evaluate(
@@ -83,7 +89,7 @@ class Formulas(Quantities[sympy.Expr, sympy.Expr]):
     def text(self, *quantities: str, document: bool = False) -> str:
         """The results, or only those named, to read. `document` adds the equations behind them."""
         is_whole = document or not quantities
-        solution = self._readable if is_whole else self._solution
+        solution = self._readable if is_whole else self._for(quantities)
         text = result_text(
             present(solution, quantities, document), solution.model if is_whole else None
         )
@@ -98,7 +104,7 @@ class Formulas(Quantities[sympy.Expr, sympy.Expr]):
         With `document`, a whole derivation that pdflatex compiles. With `columns=2`, the lines
         fit one column of a two-column page.
         """
-        solution = self._readable if document or not quantities else self._solution
+        solution = self._readable if document or not quantities else self._for(quantities)
         shown = present(solution, quantities, document)
         return (
             latex_document(shown, solution.model, columns) if document else fragment(shown, columns)
@@ -122,6 +128,10 @@ class Formulas(Quantities[sympy.Expr, sympy.Expr]):
     @property
     def _readable(self) -> Solution:
         """The form for what people read."""
+        raise NotImplementedError
+
+    def _for(self, quantities: Iterable[str]) -> Solution:
+        """The form in which quantities that are asked for by name are printed."""
         raise NotImplementedError
 
     def _whole(self, quantity: str) -> list[sympy.Expr]:

@@ -95,7 +95,7 @@ def to_process(model: Model, state_limit: int, remedy: str) -> ServiceProcess:
         process = _checked(model, graph, dynamics, nodes)
         process.never_idles = never_idles
     with blaming_classes(model):
-        _check_count(len(process.states), state_limit, remedy)
+        check_count(len(process.states), state_limit, remedy)
     return process
 
 
@@ -151,11 +151,11 @@ def to_open_graph(workload: Workload, state_limit: int, remedy: str) -> OpenGrap
 def _dynamics(workload: Workload, state_limit: int, remedy: str) -> Dynamics:
     if not workload.is_plain_fcfs:
         return WindowDynamics(workload)
-    _check_count(count_states(workload, enough=state_limit), state_limit, remedy)
+    check_count(count_states(workload, enough=state_limit), state_limit, remedy)
     return FcfsDynamics(workload)
 
 
-def _check_count(states: float, limit: int, remedy: str) -> None:
+def check_count(states: float, limit: int, remedy: str) -> None:
     if states > limit:
         raise LimitError(
             f"the chain has at least {states:,.0f} states, past the limit of {limit:,}; {remedy}"

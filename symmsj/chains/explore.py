@@ -74,7 +74,7 @@ def saturated_graph(dynamics: Dynamics, remedy: str) -> tuple[Graph, list[Any]]:
         instantaneous.append(bool(branches))
         return branches or dynamics.moves(node)
 
-    nodes, edges = _search(dynamics, dynamics.start, edges_of, remedy)
+    nodes, edges = search(dynamics, dynamics.start, edges_of, remedy)
     order = sorted(
         range(len(nodes)),
         key=lambda i: (instantaneous[i], dynamics.order(nodes[i], not instantaneous[i])),
@@ -128,12 +128,12 @@ def open_graph(dynamics: Dynamics, remedy: str) -> OpenGraph:
         waiting = dynamics.moves(node) if rest == node else [(rest, certain, RESTS)]
         return [*waiting, *((target, weight, TAKES_JOB) for target, weight, _ in branches)]
 
-    nodes, edges = _search(dynamics, dynamics.empty, edges_of, remedy)
+    nodes, edges = search(dynamics, dynamics.empty, edges_of, remedy)
     jobs, usage = np.array([*map(dynamics.jobs, nodes)]), np.array([*map(dynamics.usage, nodes)])
     return OpenGraph(edges, dynamics.weights.expressions, jobs, usage, dynamics, nodes)
 
 
-def _search(
+def search(
     dynamics: Dynamics, start: Hashable, edges_of: Callable[[Hashable], Iterable[Edge]], remedy: str
 ) -> tuple[list[Any], np.ndarray]:
     nodes, numbers = [start], {start: 0}

@@ -47,6 +47,7 @@ def _print_figures(figures: Any, warnings: Any, output_format: str) -> None:
     metavar="T",
     help="Find the highest arrival rate whose mean response time is at most T.",
 )
+@click.option("--percentile", metavar="Q", help="Make --target a percentile, such as 99.")
 @click.option(
     "--fewest-servers",
     is_flag=True,
@@ -64,6 +65,7 @@ def evaluate(
     load: Any,
     arrival_rate: Any,
     target: Any,
+    percentile: Any,
     fewest_servers: bool,
     bounded_term: bool,
     method: str,
@@ -71,12 +73,15 @@ def evaluate(
     seed: int,
     output_format: str,
 ) -> None:
-    """Give λ*, Δ(Y_d), the waste, and the predicted, approximate and true response time."""
+    """Give λ*, Δ(Y_d), the waste, and the response time with its bounds and percentiles."""
     from symmsj.analysis.assessor import Assessor
     from symmsj.analysis.fewest_servers import least_size
+    from symmsj.analysis.target import Target
     from symmsj.chains.build import own_rate
 
-    size = {}
+    if percentile is not None and target is None:
+        raise click.UsageError("--percentile needs --target.")
+    size, target = {}, None if target is None else Target.of(target, percentile)
     if fewest_servers:
         rate = arrival_rate or own_rate(model)
         if target is None or rate is None or load:
@@ -90,7 +95,7 @@ def evaluate(
             "--target finds the arrival rate, so drop --load and --arrival-rate, "
             "or add --fewest-servers."
         )
-    assessor = Assessor(model, method, jobs, seed)
+    assessor = Assessor(model, method, jobs, seed, with_percentiles=True)
     figures = assessor.figures(arrival_rate, load) if target is None else assessor.at_target(target)
     _print_figures(
         size | figures | (assessor.bounded_term() if bounded_term else {}),

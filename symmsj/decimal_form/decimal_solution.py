@@ -24,6 +24,8 @@ from symmsj.results.quantities import DERIVED
 from symmsj.results.solution import Solution
 from symmsj.results.statement import NotDefinedError, Statement
 from symmsj.symbolic.algebra.fraction_solver import FractionSolver
+from symmsj.symbolic.algebra.problem import Problem
+from symmsj.symbolic.forms.steps import StepsSolution
 
 _TOLERANCES = 1e-8, 0.5
 _CAVEAT = """These formulas are approximate. {ranges}he largest relative error that was found in
@@ -44,7 +46,8 @@ def _to_tolerance(value: Value) -> float:
 
 class DecimalSolution(Solution):
     form, relation = "decimal", "≈"
-    solver_for = FractionSolver
+    model: ServiceProcess
+    solver_for = staticmethod(partial(FractionSolver, is_whole=True))
     offered = (*search.FITTED, *DERIVED)
 
     def __init__(self, process: ServiceProcess, tolerance: Value, ranges: object) -> None:
@@ -151,6 +154,9 @@ class DecimalSolution(Solution):
                     f"{name} is {float(point[name]):g}, but the decimal form holds only from "
                     f"{float(low):g} to {float(high):g}; derive it with a wider range"
                 )
+        if self._whole(quantity).weights:
+            # Weights have no rounded formula to follow, so the exact chain stands in.
+            return StepsSolution(Problem(self.model), 1).exact(quantity, values)
         value = self._value(quantity, point)
         if math.isnan(value):
             # A step is 0/0 on an edge of the range, so the limit is taken from inside.
@@ -177,7 +183,7 @@ class DecimalSolution(Solution):
 
 
 def _changed(passage: Passage, change: Callable[[sympy.Expr], sympy.Expr]) -> Passage:
-    equations = [(left, change(right)) for left, right in passage.equations]
+    equations = [(change(left), change(right)) for left, right in passage.equations]
     is_same = equations == list(passage.equations)
     return passage if is_same else replace(passage, equations=equations, relation="≈")
 

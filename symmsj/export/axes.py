@@ -26,6 +26,7 @@ _PREDICTED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.2}
 _APPROXIMATE: dict[str, Any] = {"linestyle": ":", "linewidth": 2.2}
 _EXACT: dict[str, Any] = {"linewidth": 1.4}
 _SIMULATED: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": "", "fillstyle": "none"}
+_BOUNDS: dict[str, Any] = {"linewidth": 8, "alpha": 0.18, "solid_capstyle": "butt"}
 _MOST_BARS = 60
 
 Points = list[dict[str, Figure]]
@@ -121,6 +122,13 @@ def _draw_model(
         axes.plot(places, middle, color=colour, **_PREDICTED)
         if (low < high).any():
             axes.fill_between(places, low, high, color=colour, alpha=0.15, linewidth=0)
+        if "lower_bound" in points[0]:
+            styles["proved bounds"] = _BOUNDS
+            band = (column(points, name)[0] for name in ("lower_bound", "upper_bound"))
+            # At low load the upper bound is far off, and must not set the scale.
+            extent = axes.dataLim.frozen()
+            axes.fill_between(places, *band, color=colour, alpha=_BOUNDS["alpha"], linewidth=0)
+            axes.dataLim.set(extent)
     if exact:
         styles["true" if kind == "response" else "predicted"] = _EXACT
         axes.plot(places, shown(exact)[0], color=colour, **_EXACT)

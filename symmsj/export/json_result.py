@@ -28,6 +28,8 @@ def result_json(solution: Solution, only: Iterable[str] = (), document: bool = F
         for part in chosen_parts(solution, only, document)
         if only or part not in DERIVED or solution.statement(part).is_rational
     ]
+    for part in (part for part in parts if part in DERIVED):
+        solution.check_explicit(part)
     # The longest are asked for first, so that a refusal comes before anything is written.
     solved = {part: solution.formulas(part) for part in reversed(parts) if part in RESULTS}
     definitions = needed_by(

@@ -82,7 +82,7 @@ class Presentation:
         return symbol
 
     def ordering(self) -> Ordering:
-        rates = [symbol for symbol, (text, *_) in self.notation.items() if text in ("λ*", "λ")]
+        rates = [symbol for symbol, (text, *_) in self.notation.items() if text in ("λ*", "λ", "ρ")]
         names = [*(name for name, _ in self.definitions), *rates]
         unknowns = (symbol for symbol in self.notation if symbol not in rates)
         return Ordering(self.parameters.probability_names, names, unknowns)
@@ -123,7 +123,7 @@ def _is_worth_giving(part: str, solution: Solution) -> bool:
     if QUANTITIES[part].source != "derived" or part in HEADLINE:
         return True
     try:
-        return solution.statement(part).formula != 0
+        return not QUANTITIES[part].on_request and solution.statement(part).formula != 0
     except (NotDefinedError, LimitError):
         return False
 
@@ -238,14 +238,16 @@ def _add_statement(quantity: str, solution: Solution, shown: Presentation, is_as
         shown.omitted.append(quantity)
         return
     passages = [replace(stated.passages[0], title=row.title), *stated.passages[1:]]
-    if stated.needs and not row.needs_arrival_rate and solution.form == "fraction":
+    is_closed = stated.needs and stated.is_rational and not row.needs_arrival_rate
+    if is_closed and solution.form == "fraction":
         closed = shown.with_names(*solution.formulas(quantity))
         if operations(closed) <= _UNASKED_OPERATIONS / 3 or closed.is_Rational:
             equations = [*passages[-1].equations, (symbol_of(quantity), closed)]
             passages[-1] = replace(passages[-1], equations=equations)
     if row.caveat:
         passages[-1] = replace(passages[-1], after=Words(row.caveat))
-    shown.passages += passages
+    # The mean and its bounds use the same names.
+    shown.passages += [passage for passage in passages if passage not in shown.passages]
     shown.notation |= stated.notation
 
 

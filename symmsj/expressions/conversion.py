@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import sympy
 from flint import fmpq
 
-from symmsj.errors import InvalidInputError, LimitError, shown
+from symmsj.errors import InvalidInputError, LimitError, located, shown
 from symmsj.expressions.names import INFINITY_NAMES, canonical_name
 from symmsj.expressions.parser import parse_expression
 from symmsj.expressions.size import check_size
@@ -93,6 +93,14 @@ def to_positive_float(value: object, what: str) -> float:
     if not number.is_Rational or not 0 < float(number) < math.inf:
         raise InvalidInputError(f"{what} is {shown(value)}; give a positive number")
     return float(number)
+
+
+def to_percentile(value: object) -> sympy.Rational:
+    with located("the percentile"):
+        number = to_expression(value)
+    if number.free_symbols or not 0 <= number <= 100:
+        raise InvalidInputError(f"the percentile is {shown(value)}; give a number from 0 to 100")
+    return number
 
 
 def to_list(value: object, what: str) -> list[Any]:

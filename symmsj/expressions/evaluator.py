@@ -15,6 +15,8 @@ class Evaluator(Generic[Number]):
 
     `others` gives each symbol that has no entry in `values`.
 
+    >>> from fractions import Fraction
+    >>> from symmsj.expressions.conversion import to_expression
     >>> Evaluator({"p": Fraction(1, 3)}, Fraction)(to_expression("(1 - p)^2"))
     Fraction(4, 9)
     """

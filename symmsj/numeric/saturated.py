@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Protocol, overload
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.sparse import linalg
 from symmsj import limits
 from symmsj.chains.build import Model, check_model, own_rate, to_process
 from symmsj.chains.explore import SIMULATE
+from symmsj.chains.gate import Gate
 from symmsj.chains.graph import Graph, sparse_matrix
 from symmsj.chains.process import ByState, ServiceProcess
 from symmsj.expressions.conversion import Value, to_float
@@ -20,8 +21,9 @@ from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.numeric.linear_systems import JumpChain
 from symmsj.results.attributes import Quantities
 from symmsj.results.derived_quantities import statement
+from symmsj.results.gate_equations import state_terms
 from symmsj.results.quantities import QUANTITIES
-from symmsj.results.statement import Convert, Statement, to_arrival_rates
+from symmsj.results.statement import Convert, Statement, StateTerms, to_arrival_rates
 
 
 class OfArrivalRate(Protocol):
@@ -86,6 +88,9 @@ class DerivedFloats:
         solved = _solve(process)
         return sympy.Rational(solved.delta_departure / solved.threshold)
 
+    def state_terms(self, gate: Gate, duration: sympy.Expr) -> StateTerms:
+        return _state_terms(gate, duration)
+
     def computed(self, compute: Callable[[Convert], Sequence[Any]]) -> list[sympy.Expr]:
         return [sympy.Rational(value) for value in compute(float)]
 
@@ -106,18 +111,39 @@ def edge_weights(edges: np.ndarray, weights: Any) -> np.ndarray:
     return np.array([to_float(weight) for weight in weights])[edges[:, 2]]
 
 
-def _solve(process: ServiceProcess) -> NumericSolution:
-    graph = process.graph
-    sources, targets, _, completions = graph.edges.T
+def _jump_chain(graph: Graph, states: Sequence[str]) -> tuple[JumpChain, np.ndarray, np.ndarray]:
+    """With it, the weight of each edge, and the sum of those that leave each node."""
+    sources, targets, _, _ = graph.edges.T
     weights, is_jump = edge_weights(graph.edges, graph.weights), sources != targets
     leaving = np.bincount(sources[is_jump], weights[is_jump], graph.nodes)
     # A state that is never left is the whole closed class, and any holding time will do for it.
     leaving = np.where(leaving > 0, leaving, 1.0)
-    holding = (np.arange(graph.nodes) < graph.states) / leaving
-    chances = (weights / leaving[sources])[is_jump]
-    recurrent = graph.recurrent_nodes(process.states)
-    chain = JumpChain(graph.nodes, sources[is_jump], targets[is_jump], chances, recurrent)
+    jumps = sources[is_jump], targets[is_jump], (weights / leaving[sources])[is_jump]
+    return JumpChain(graph.nodes, *jumps, graph.recurrent_nodes(states)), weights, leaving
 
+
+@lru_cache(maxsize=1)
+def _state_terms(gate: Gate, duration: sympy.Expr) -> StateTerms:
+    chain, _, leaving = _jump_chain(gate.graph, gate.labels)
+    takes = np.arange(gate.graph.nodes) >= gate.graph.states
+    visits = chain.visits(~takes / leaving)
+
+    def relative_values(rewards: np.ndarray) -> tuple[float, np.ndarray]:
+        mean = visits @ (rewards / leaving) / (visits @ takes)
+        net = rewards / leaving - mean * takes
+        # The solver's tolerance suits values of about 1, whatever the unit of time.
+        scale = visits @ abs(net) or 1.0
+        return mean, scale * chain.values(net / scale, visits)
+
+    terms = state_terms(gate, duration, to_float, relative_values)
+    return [], [[*map(sympy.Rational, row.tolist())] for row in terms]
+
+
+def _solve(process: ServiceProcess) -> NumericSolution:
+    graph = process.graph
+    sources, targets, _, completions = graph.edges.T
+    chain, weights, leaving = _jump_chain(graph, process.states)
+    holding = (np.arange(graph.nodes) < graph.states) / leaving
     stationary = chain.visits(holding) * holding
     stationary /= stationary.sum()
     completion_rates = np.bincount(sources, weights * completions, graph.nodes)

@@ -46,6 +46,14 @@ class Quantities(Generic[Number, OfArrivalRate]):
     """(1 + Δ(Y_d) + B λ) / (λ* - λ), which is exact only up to a bounded term."""
     approximate_response_time = Declared[OfArrivalRate]()
     """An approximation of the mean response time at any load."""
+    lower_bound = Declared[OfArrivalRate]()
+    """Under plain FCFS, a formula that the mean response time is never below."""
+    upper_bound = Declared[OfArrivalRate]()
+    """Under plain FCFS, a formula that the mean response time is never above."""
+    response_time = Declared[OfArrivalRate]()
+    """Under plain FCFS, the true mean response time."""
+    bounded_term_limit = Declared[Number]()
+    """Under plain FCFS, true less predicted response time, as λ rises to λ*."""
 
     def _quantity(self, name: str) -> Any:
         raise NotImplementedError

@@ -41,7 +41,7 @@ def rounded(exact: Exact, modules: str, point: Mapping[Any, object]) -> Any:
     (value,) = exact(point)
     if modules == "numpy":
         return float(value)
-    return mpmath.mpf(value.p) / value.q if value.is_Rational else mpmath.mpf(float(value))
+    return mpmath.mpf(value.p) / value.q if value.is_Rational else mpmath.mpf(value)
 
 
 def by_parts(

@@ -1,5 +1,7 @@
 """One function for each derived quantity, under that quantity's name."""
 
+from functools import partial
+
 import sympy
 
 from symmsj.chains.build import Model, busy_process, own_rate, workload_of
@@ -7,6 +9,7 @@ from symmsj.chains.process import arrival_process
 from symmsj.expressions.operators import BOUNDED
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.model.workload import Workload
+from symmsj.results import exact_mean
 from symmsj.results.approximation import approximation, mean_of
 from symmsj.results.passages import DELTA_DEPARTURE, THRESHOLD, Passage, Spelling, Words, symbol_of
 from symmsj.results.statement import NotDefinedError, Solver, Statement
@@ -94,3 +97,7 @@ def predicted_response_time(model: Model, solver: Solver) -> Statement:
 
 
 approximate_response_time = approximation
+lower_bound = partial(exact_mean.bound, "lower_bound")
+upper_bound = partial(exact_mean.bound, "upper_bound")
+response_time = exact_mean.mean
+bounded_term_limit = exact_mean.limit

@@ -24,6 +24,8 @@ class Quantity:
     """What every output says beside it."""
     method: str = ""
     """How it was found, in a few words, for a table of numbers."""
+    on_request: bool = False
+    """Whether it is left out of a result unless it is named."""
 
 
 # In the order of the paper's Appendix C.2.
@@ -127,6 +129,47 @@ _ROWS = (
         caveat="The approximate response time is an approximation: it is exact in value and slope "
         "at no load, and in its leading term at full load.",
         method="an approximation, in closed form",
+    ),
+    Quantity(
+        "lower_bound",
+        "Lower bound on the mean response time",
+        "derived",
+        "Under plain FCFS, a formula that the mean response time is never below.",
+        "T_lower",
+        (r"T_{\mathrm{lower}}", 27),
+        needs_arrival_rate=True,
+        method="proved: the true response time is no less",
+        on_request=True,
+    ),
+    Quantity(
+        "upper_bound",
+        "Upper bound on the mean response time",
+        "derived",
+        "Under plain FCFS, a formula that the mean response time is never above.",
+        "T_upper",
+        (r"T_{\mathrm{upper}}", 29),
+        needs_arrival_rate=True,
+        method="proved: the true response time is no more",
+        on_request=True,
+    ),
+    Quantity(
+        "response_time",
+        "Exact mean response time",
+        "derived",
+        "Under plain FCFS, the true mean. Its weights ω(y) are symbols, which `text` explains.",
+        "E[T]",
+        (r"\mathrm{E}[T]", 20),
+        needs_arrival_rate=True,
+        on_request=True,
+    ),
+    Quantity(
+        "bounded_term_limit",
+        "The bounded term at full load",
+        "derived",
+        "Under plain FCFS, the limit of true less predicted response time as λ rises to λ*.",
+        "lim(E[T] − E[T_pred])",
+        (r"\lim_{\lambda \to \lambda^*} (\mathrm{E}[T] - \mathrm{E}[T^{\mathrm{pred}}])", 108),
+        on_request=True,
     ),
 )
 

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from types import MappingProxyType
 from typing import Any
 
+import mpmath
 import numpy as np
 import sympy
 
 from symmsj.chains.build import Model, own_rate, workload_of
 from symmsj.errors import LimitError, check_choice
 from symmsj.expressions.conversion import rational
-from symmsj.expressions.evaluator import Evaluator
-from symmsj.expressions.operators import standard
+from symmsj.expressions.operators import ErlangC, Exceeds, standard
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results.broadcasting import (
     by_parts,
@@ -54,7 +54,7 @@ class Solution:
     longest_sum: sympy.Expr = sympy.S.Zero
     """No index of a sequence in `program` lies much further from 0."""
     offered: Sequence[str] = tuple(QUANTITIES)
-    solver_for: Callable[[Model], Solver]
+    solver_for: Callable[..., Solver]
     """What solves the small chains behind the derived quantities."""
     is_quick = True
     """Whether a notebook can find out how long the formulas are, and keep nobody waiting."""
@@ -147,6 +147,13 @@ class Solution:
         """The derivative of λ* or of Δ(Y_d)."""
         raise NotImplementedError
 
+    def check_explicit(self, quantity: str) -> None:
+        if self.row(quantity).source == "derived" and self.statement(quantity).weights:
+            raise NotDefinedError(
+                f"{quantity} needs the roots of an equation here, so it is no one expression and "
+                "no program; use text, latex, evaluate or lambdify, or lower_bound and upper_bound"
+            )
+
     def formulas(self, quantity: str) -> list[sympy.Expr]:
         if quantity not in self._formulas:
             is_derived = self.row(quantity).source == "derived"
@@ -157,15 +164,19 @@ class Solution:
         needs, formula = self.statement(quantity).needs, self._stated(quantity)
         solved = {symbol_of(name): self.formulas(name)[0] for name in needs}
         # A special function would study a long argument for seconds, and learn nothing.
-        is_long = formula.has(sympy.Function) and any(f.free_symbols for f in solved.values())
+        is_long = formula.has(sympy.Function, sympy.Max) and any(
+            f.free_symbols for f in solved.values()
+        )
         with sympy.evaluate(not is_long):
             return [formula.xreplace(solved)]
 
     def _stated(self, quantity: str) -> sympy.Expr:
         """A derived quantity in λ*, Δ(Y_d) and the parameters."""
         stated, rate = self.statement(quantity), own_rate(self.model)
-        formula = standard(written_out(stated.formula, stated.definitions))
-        return formula if rate is None else formula.xreplace({ARRIVAL_RATE: rate})
+        if stated.has_steps:
+            stated = statement(quantity, self.model, self.solver_for(self.model, is_whole=True))
+        formula = written_out(stated.formula, stated.definitions)
+        return standard(formula if rate is None else formula.xreplace({ARRIVAL_RATE: rate}))
 
     def _solve(self, quantity: str) -> list[sympy.Expr]:
         raise NotImplementedError
@@ -177,18 +188,17 @@ class Solution:
         if row.source != "derived":
             return self._exact(quantity, given)
         point = self.parameters.bind(given)
-        # The model at this point is sound even where a formula in its symbols would be 0/0.
-        model = (workload_of(self.model) or self.model).subs(point)
-        stated = statement(quantity, model, self.solver_for(model))
-        solved = cache(lambda name: self._exact(name, point)[0])
+        model, stated, solved = _at_point(self, quantity, tuple(point.items()))
         rates = {}
         if row.needs_arrival_rate:
             rates[ARRIVAL_RATE.name] = to_arrival_rate(own_rate(model) if rate is None else rate)
             if rates[ARRIVAL_RATE.name] >= solved("threshold"):
                 return [sympy.oo]
-        if stated.is_rational:
-            value = stated.value(Evaluator(rates, sympy.Rational), solved)
-            return [rational(value.p, value.q)]
+        if not any(part.has(ErlangC, Exceeds) for part in stated.parts):
+            bits = max(53, mpmath.mp.prec)
+            value = stated.in_fractions(rates, solved, bits)
+            is_exact = not stated.weights
+            return [rational(value.p, value.q) if is_exact else sympy.Float(value, precision=bits)]
         floats = {name: np.float64(rate) for name, rate in rates.items()}
         return [sympy.Float(stated.in_floats(floats, lambda name: np.float64(solved(name))))]
 
@@ -204,7 +214,7 @@ class Solution:
                 stated = self.statement(quantity)
         if function := self._function(quantity, modules, stated):
             return function
-        if stated and modules == "numpy":
+        if stated and not stated.weights and modules == "numpy":
             solved = {name: self.function(name, modules) for name in ("threshold", *stated.needs)}
             return partial(by_parts, quantity, stated, self, solved, exact)
         kind = float if modules == "numpy" else object
@@ -215,3 +225,14 @@ class Solution:
     ) -> Callable[..., Any] | None:
         """A way of its own to compute a quantity, if it has one."""
         raise NotImplementedError
+
+
+# Along a curve only the arrival rate changes, so the last point is kept.
+@lru_cache(maxsize=1)
+def _at_point(
+    solution: Solution, quantity: str, values: tuple[tuple[str, sympy.Expr], ...]
+) -> tuple[Model, Statement, Callable[[str], sympy.Expr]]:
+    """The model at a point is sound even where a formula in its symbols would be 0/0."""
+    model = (workload_of(solution.model) or solution.model).subs(dict(values))
+    solved = cache(lambda name: solution._exact(name, dict(values))[0])
+    return model, statement(quantity, model, solution.solver_for(model)), solved

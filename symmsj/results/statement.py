@@ -8,18 +8,21 @@ from typing import Any, Protocol
 import numpy as np
 import sympy
 
+from symmsj.chains.gate import Gate
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import InvalidInputError, shown
 from symmsj.expressions.evaluator import Evaluator, Number
 from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Smaller
 from symmsj.model.parameters import ARRIVAL_RATE
-from symmsj.results.passages import THRESHOLD, Definitions, Notation, Passage, symbol_of
+from symmsj.results.gate_equations import Weights
+from symmsj.results.passages import Definitions, Notation, Passage, symbol_of
 from symmsj.results.quantities import QUANTITIES, SOLVED
 
 # Closer to λ* than this, an arrival rate cannot be told from it in floats.
 AT_THRESHOLD = 1 - 1e-12
 
 Convert = Callable[[sympy.Expr], Any]
+StateTerms = tuple[Definitions, Sequence[Sequence[sympy.Expr]]]
 
 
 class NotDefinedError(InvalidInputError):
@@ -36,6 +39,9 @@ class Solver(Protocol):
     def computed(self, compute: Callable[[Convert], Sequence[Any]]) -> list[sympy.Expr]:
         """The results of arithmetic on whatever numbers `convert` makes of expressions."""
 
+    def state_terms(self, gate: Gate, duration: sympy.Expr) -> StateTerms:
+        """Those of `gate_equations.state_terms`, and the steps that they are written over."""
+
 
 @dataclass(frozen=True)
 class Statement:
@@ -48,6 +54,11 @@ class Statement:
     """If it is what is left of a whole, that whole. Floats leave a rounding error of it for 0."""
     method: str = ""
     """Where that of its row in the table of quantities would be wrong for this model."""
+    weights: Weights | None = None
+    """Symbols in the formula that only the roots of an equation fix."""
+    at_no_load: sympy.Expr | None = None
+    """The value at λ = 0, where the formula would divide by 0."""
+    has_steps: bool = False
 
     @property
     def parts(self) -> list[sympy.Expr]:
@@ -60,7 +71,7 @@ class Statement:
 
     @cached_property
     def is_rational(self) -> bool:
-        return not any(part.has(sympy.Function) for part in self.parts)
+        return not self.weights and not any(part.has(sympy.Function) for part in self.parts)
 
     def value(self, evaluate: Evaluator[Number], solved: Callable[[str], Number]) -> Number:
         """In the number type of `evaluate`, which knows the parameters and learns the rest."""
@@ -69,17 +80,45 @@ class Statement:
             evaluate.values[name.name] = evaluate(formula)
         return evaluate(self.formula)
 
+    def in_fractions(
+        self, rates: Mapping[str, sympy.Rational], solved: Callable[[str], Any], bits: int = 53
+    ) -> sympy.Rational:
+        """For a model with no symbol, below λ*. It is exact, but for weights of so many bits."""
+        evaluate = Evaluator(rates, sympy.Rational)
+        evaluate.functions = {Larger: max, Smaller: min}
+        if self.at_no_load is not None and not rates[ARRIVAL_RATE.name]:
+            return self.at_no_load
+        if self.weights:
+            rate = rates[ARRIVAL_RATE.name] if rates else solved("threshold")
+            evaluate.values |= self.weights.at(rate, bits)
+        return self.value(evaluate, solved)
+
     def in_floats(self, values: Mapping[str, Any], solved: Callable[[str], Any]) -> Any:
         """Over arrays. If `values` holds λ, the result is infinite from λ* on."""
         evaluate = float_evaluator(values)
         with np.errstate(all="ignore"):
-            result = self.value(evaluate, solved)
+            result = (
+                self._weighted(values, solved) if self.weights else self.value(evaluate, solved)
+            )
+        if self.at_no_load is not None:
+            result = np.where(values[ARRIVAL_RATE.name] > 0, result, evaluate(self.at_no_load))
         if self.whole is not None:
             result = np.where(result < 1e-13 * evaluate(self.whole), 0.0, result)
         if ARRIVAL_RATE.name in values:
-            is_stable = values[ARRIVAL_RATE.name] < evaluate(THRESHOLD) * AT_THRESHOLD
+            is_stable = values[ARRIVAL_RATE.name] < solved("threshold") * AT_THRESHOLD
             result = np.where(is_stable, result, np.inf)
         return result if np.shape(result) else float(result)
+
+    def _weighted(self, values: Mapping[str, Any], solved: Callable[[str], Any]) -> Any:
+        """The weights are found for one arrival rate at a time, in a model with no symbol."""
+
+        def at(*rate: float) -> float:
+            if rate and not rate[0] < solved("threshold") * AT_THRESHOLD:
+                return np.inf
+            rates = dict(zip(values, map(sympy.Rational, rate), strict=True))
+            return float(self.in_fractions(rates, lambda name: sympy.Rational(solved(name))))
+
+        return np.vectorize(at, [float])(*values.values())
 
 
 def float_evaluator(values: Mapping[str, Any]) -> Evaluator[Any]:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from symmsj import limits
-from symmsj.errors import InvalidInputError, SymmsjWarning, located, shown
+from symmsj.errors import InvalidInputError, SymmsjWarning
 from symmsj.expressions.conversion import (
     Value,
-    to_expression,
     to_float,
+    to_percentile,
     to_positive_float,
     to_whole_number,
 )
@@ -58,10 +58,7 @@ class Simulation(Estimate):
         >>> round(run.percentile(50).mean, 1), run.percentile(100).interval[1]
         (1.4, inf)
         """
-        with located("the percentile"):
-            exact = to_expression(q)
-        if exact.free_symbols or not 0 <= exact <= 100:
-            raise InvalidInputError(f"the percentile is {shown(q)}; give a number from 0 to 100")
+        exact = to_percentile(q)
         if self._distribution is None:
             raise InvalidInputError(
                 "this result was stored by a release that kept no percentiles; simulate again"

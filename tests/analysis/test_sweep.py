@@ -7,6 +7,7 @@ import pytest
 import symmsj as sm
 from symmsj import limits
 from symmsj.analysis.assessor import Assessor
+from symmsj.analysis.target import Target
 from symmsj.numeric import linear_systems as linear
 from tests.support import K2, RUNNING, workload
 
@@ -82,7 +83,7 @@ def test_what_does_not_fit_is_simulated_and_says_so(monkeypatch):
     monkeypatch.setattr(limits, "FLOAT_STATES", 2)
     # The running example again, written so that no family covers it.
     disguised = workload(2, (1, "1/3", "Exp(1)"), (1, "1/3", "Exp(1)"), (2, "1/3", "Exp(1/2)"))
-    figures = Assessor(disguised, jobs=10**6, seed=1).at_target(2.81542313)
+    figures = Assessor(disguised, jobs=10**6, seed=1).at_target(Target(2.81542313, None))
     for name, exact in {
         "threshold": 0.9,
         "arrival_rate": 0.45,

@@ -29,6 +29,8 @@ CASES = [
         {"end": 0.6, "E": 0.5, "_x": 2, "é": 0.25, "threshold": 3, "N_1": 2, "N1": 12},
     ),
     (sm.derive(K2), ["waste", "approximate_response_time"], _K2),
+    (sm.derive(K2), ["lower_bound", "upper_bound"], _K2),
+    (sm.derive(example("k3"), "worked"), ["lower_bound", "upper_bound"], _K3),
     (sm.derive(K2.replace(arrivals=ON_AND_OFF)), _HEADLINE, _K2 | {"alpha": 0.2, "beta": 0.1}),
     (
         sm.derive(K2.subs(p_1=0.7123456, mu_1=0.002170301202), "decimal"),

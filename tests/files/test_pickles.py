@@ -1,6 +1,7 @@
 """Pickles name nothing private, and those of every release open whole with the right values."""
 
 import copy
+import copyreg
 import io
 import pickle
 import subprocess
@@ -32,7 +33,13 @@ class PublicOnly(pickle.Unpickler):
 
 
 def reopened(held):
-    return PublicOnly(io.BytesIO(pickle.dumps(held))).load()
+    # Once another test has imported Dask, its tblib pickles every exception in a way of its own.
+    pickler = pickle.Pickler(stored := io.BytesIO())
+    ours = copyreg.dispatch_table[sm.Workload]
+    errors = [error for error in copyreg.dispatch_table if issubclass(error, sm.SymmsjError)]
+    pickler.dispatch_table = copyreg.dispatch_table | dict.fromkeys(errors, ours)
+    pickler.dump(held)
+    return PublicOnly(io.BytesIO(stored.getvalue())).load()
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,7 @@ from symmsj.export.code import SUFFIXES
 from symmsj.export.presentation import Presentation
 from symmsj.export.text import conditions_text
 from symmsj.expressions.names import GREEK
+from symmsj.expressions.operators import Smaller
 from symmsj.expressions.plain_printer import PlainPrinter
 from symmsj.model.conditions import SUM_TOLERANCE
 from symmsj.model.parameters import ARRIVAL_RATE
@@ -59,6 +60,7 @@ class Program:
     def _output(self, row: Quantity) -> Output:
         if row.source != "derived":
             return Output(row.name, [], symbol_of(row.name))
+        self.solution.check_explicit(row.name)
         stated = self.solution.statement(row.name)
         return Output(row.name, stated.definitions, stated.formula)
 
@@ -112,7 +114,7 @@ class Program:
         own[ARRIVAL_RATE.name] = spell("arrival_rate")
         names = [*self.parameters.symbols, *(left.name for left, _ in self.equations)]
         names += [loop.index.name for loop in self.loops]
-        taken = {*reserved, *own.values()}
+        taken = {*reserved, *own.values(), *["min"] * self.uses(Smaller)}
         # Names that need no change come first, so that none is displaced.
         for name in sorted(names, key=lambda name: spell(name) != name or name in taken):
             if name not in own:

@@ -1,6 +1,5 @@
 """What our programs add to one of sympy's code printers."""
 
-from functools import reduce
 from typing import ClassVar
 
 import sympy
@@ -8,6 +7,13 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.codeprinter import CodePrinter
 
 from symmsj.expressions.plain_printer import rounded_text
+
+
+def called(template: str, arguments: list[str]) -> str:
+    """A template takes two values at most, as MATLAB's max does, so more are paired off."""
+    while len(arguments) > 2:
+        arguments = [*arguments[2:], template.format(*arguments[:2])]
+    return template.format(*arguments)
 
 
 class ProgramPrinter(CodePrinter):
@@ -33,11 +39,9 @@ class ProgramPrinter(CodePrinter):
     def _print_Function(self, call: sympy.Function) -> str:
         if isinstance(call, AppliedUndef):
             return self.element.format(self._names[call.name], self(call.args[0]))
-        template, arguments = self.calls.get(call.func.__name__), [*map(self, call.args)]
-        if template is None:
-            return super()._print_Function(call)
-        # MATLAB's max and min take two values at a time.
-        return reduce(template.format, arguments) if arguments[1:] else template.format(*arguments)
+        if call.func.__name__ in self.calls:
+            return called(self.calls[call.func.__name__], [*map(self, call.args)])
+        return super()._print_Function(call)
 
     def __call__(self, expression: sympy.Expr) -> str:
         return self._print(expression)

@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from symmsj.errors import InvalidInputError, shown
 from symmsj.export.code.program import RANGES, SLACK, Output, Program, wrapped
+from symmsj.export.code.program_printer import called
 from symmsj.expressions.operators import ErlangC
 from symmsj.expressions.ordering import Ordering, Term
 from symmsj.expressions.plain_printer import PlainPrinter
@@ -102,7 +103,7 @@ class _PythonPrinter(PlainPrinter):
             return f"{self._names[call.name]}[{self(call.args[0])}]"
         if call.is_Pow:
             return super()._operator(call)
-        return _CALLS[call.func.__name__].format(*map(self, call.args))
+        return called(_CALLS[call.func.__name__], [*map(self, call.args)])
 
 
 def source(program: Program) -> str:

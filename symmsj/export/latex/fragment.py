@@ -45,7 +45,9 @@ class Page(Typesetter):
         )
         for symbol, spelling in shown.notation.items():
             boxes = [
-                self.states[a] if isinstance(a, str) else names.get(str(a)) or name_box(str(a))
+                (self.states.get(a) or state_box(a))
+                if isinstance(a, str)
+                else names.get(str(a)) or name_box(str(a))
                 for a in spelling.arguments
             ]
             names[symbol.name] = _spelled(spelling, boxes)

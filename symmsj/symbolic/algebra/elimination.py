@@ -19,6 +19,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Generic, NamedTuple
 
+import numpy as np
+
 from symmsj.chains.graph import Graph
 from symmsj.expressions.evaluator import Number
 from symmsj.progress import progress
@@ -123,6 +125,23 @@ class Elimination(Generic[Number]):
             lambda step: reward.get(step.node, self._zero) + self._dot(step.onward, gained),
         )
         return gained
+
+    def relative_values(self, rewards: Iterable[Number]) -> tuple[Number, np.ndarray]:
+        """Of any rewards: their mean for each completion, and each node's sum with that taken off.
+
+        A state earns its reward by time, and an instantaneous node by visit.
+        """
+        gathered = dict(enumerate(rewards))
+        for node, leaving, inward, _ in self._removals:
+            gathered[node] = gathered[node] / leaving
+            for source, weight in inward.items():
+                gathered[source] += weight * gathered[node]
+        mean = gathered[self._plan.root] / self.total_completions
+        net = {
+            n: gathered[n] - mean * self._completions.get(n, self._zero) for n in self._plan.order
+        }
+        values = self._until_root(net)
+        return mean, np.array([values.get(node, self._zero) for node in gathered])
 
     @cached_property
     def _halves(self) -> tuple[dict[int, Number], dict[int, Number]]:

@@ -21,7 +21,7 @@ class Recorder:
     """The steps so far. A step that is asked for twice is recorded once."""
 
     def __init__(self, parameters: Parameters) -> None:
-        self._ones = {constraint.total for constraint in parameters.constraints}
+        self.ones = {constraint.total for constraint in parameters.constraints}
         self._steps: dict[object, Step] = {}
         self.zero, self.one = self.given(sympy.S.Zero), self.given(sympy.S.One)
 
@@ -34,7 +34,7 @@ class Recorder:
         if left.given is not None and right.given is not None:
             # Short expressions are left to sympy, so that 2 mu p / (2 mu) is p and p_1 + p_2 is 1.
             combined = _combined(operator, left.given, right.given)
-            if combined in self._ones:
+            if combined in self.ones:
                 return self.one
             if _is_short(combined) and not (operator in "+-" and combined.is_Add):
                 return self.given(combined)
@@ -78,13 +78,13 @@ class Step:
 
 
 def write_out(
-    results: Sequence[Step], taken: Collection[str]
+    results: Sequence[Step], taken: Collection[str], letter: str = "s"
 ) -> tuple[Definitions, list[sympy.Expr]]:
     """The definitions that the results need, in order, and each result in terms of them."""
     needed = list(_dependencies_first(results))
     uses = Counter(operand for step in needed for operand in step.operands)
     uses.update(results)
-    symbols = fresh_symbols("s", taken)
+    symbols = fresh_symbols(letter, taken)
     names: dict[sympy.Expr, sympy.Symbol] = {}
     written: dict[Step, tuple[sympy.Expr, int]] = {}
     with progress("writing steps", len(needed), "steps") as advance:
@@ -95,6 +95,7 @@ def write_out(
                 continue
             (left, left_size), (right, right_size) = (written[operand] for operand in step.operands)
             expression, size = _combined(step.operator, left, right), left_size + right_size
+            expression = sympy.S.One if expression in step.recorder.ones else expression
             is_reused = uses[step] > 1 or expression in names
             if expression.is_Symbol or _is_short_number(expression):
                 size = 1

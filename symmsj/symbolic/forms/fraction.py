@@ -117,7 +117,7 @@ class FractionSolution(ChainSolution):
 
     def _derive(self, quantity: str) -> list[sympy.Expr]:
         stated = self.statement(quantity)
-        if QUANTITIES[quantity].needs_arrival_rate or not stated.needs:
+        if QUANTITIES[quantity].needs_arrival_rate or stated.weights or not stated.needs:
             return super()._derive(quantity)
         solved = {name: self._fractions(name)[0] for name in stated.needs}
         with self._budget(quantity):
