@@ -1,6 +1,7 @@
 """Workloads and independent solvers that several test modules use."""
 
 import random
+import re
 import shutil
 import subprocess
 from fractions import Fraction
@@ -166,11 +167,20 @@ def solve_by_sympy(process):
 
 
 def compile_latex(text, folder):
-    """Run pdflatex, and return every error and overfull line in its log."""
+    """Run pdflatex, and return every error, overfull line and undefined reference in its log."""
     (folder / "page.tex").write_text(text, encoding="utf-8")
-    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "page.tex"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-    problems = [line for line in done.stdout.splitlines() if line.startswith(("!", "Overfull"))]
+    command = [
+        "pdflatex",
+        "-interaction=nonstopmode",
+        "-halt-on-error",
+        "-no-shell-escape",
+        "page.tex",
+    ]
+    for _ in range(1 + (r"\label" in text)):
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    problems = re.findall(
+        r"(?m)^(?:!|Overfull|LaTeX Warning: .*(?:undefined|multiply)).*", done.stdout
+    )
     return problems if problems or not done.returncode else [done.stdout[-500:]]
 
 

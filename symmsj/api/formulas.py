@@ -105,10 +105,9 @@ class Formulas(Quantities[sympy.Expr, sympy.Expr]):
         fit one column of a two-column page.
         """
         solution = self._readable if document or not quantities else self._for(quantities)
-        shown = present(solution, quantities, document)
-        return (
-            latex_document(shown, solution.model, columns) if document else fragment(shown, columns)
-        )
+        if document:
+            return latex_document(solution, quantities, columns)
+        return fragment(present(solution, quantities), columns)
 
     def json(self, *quantities: str, document: bool = False) -> str:
         """The model and the results, under their attribute names. `document` adds the equations."""

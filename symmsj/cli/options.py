@@ -2,7 +2,9 @@
 
 import functools
 import os
+import shutil
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -133,13 +135,22 @@ def assignments(texts: tuple[str, ...]) -> dict[str, str]:
 
 def emit(text: str, output: str | None) -> None:
     text = text if text.endswith("\n") else text + "\n"
-    if output in (None, "-"):
+    if output in (None, "-") and _needs_a_pager(text):
+        # As git sets it: less keeps the text on the screen when it ends.
+        os.environ.setdefault("LESS", "FRX")
+        click.echo_via_pager(text.removesuffix("\n"))
+    elif output in (None, "-"):
         click.echo(text, nl=False)
     else:
         with uninterrupted():
             from symmsj.files.writing import write_file
 
             write_file(str(output), text)
+
+
+def _needs_a_pager(text: str) -> bool:
+    is_wanted = sys.stdout.isatty() and os.environ.get("PAGER") != ""
+    return is_wanted and text.count("\n") >= shutil.get_terminal_size().lines
 
 
 def check_output(output: str | None) -> None:

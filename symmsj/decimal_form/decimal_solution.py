@@ -19,7 +19,15 @@ from symmsj.expressions.conversion import Value, to_positive_float
 from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import Parameters, Point
 from symmsj.results.broadcasting import bound, by_parts
-from symmsj.results.passages import Definitions, Passage, Words, Working, needed_by
+from symmsj.results.passages import (
+    Column,
+    Definitions,
+    Equation,
+    Passage,
+    Words,
+    Working,
+    needed_by,
+)
 from symmsj.results.quantities import DERIVED
 from symmsj.results.solution import Solution
 from symmsj.results.statement import NotDefinedError, Statement
@@ -29,9 +37,9 @@ from symmsj.symbolic.forms.steps import StepsSolution
 
 _TOLERANCES = 1e-8, 0.5
 _CAVEAT = """These formulas are approximate. {ranges}he largest relative error that was found in
-    $λ*$ and in $1 + Δ(Y_d)$ is <error>. That error grows near $λ*$: at the load $ρ = λ/λ*$, a
-    response time can be off by $1 + 1/(1 − ρ)$ times as much. The waste can be off by that share of
-    the servers. For exact formulas, name the form "auto"."""
+    $λ*$ and in $1 + Δ(Y_d)$ is <error>. At the load $ρ = λ/λ*$, the relative error of a response
+    time can be $1 + 1/(1 − ρ)$ times as large, so that error grows near $λ*$. The mean number of
+    idle servers can be off by <error> of the number of servers."""
 
 
 def _to_tolerance(value: Value) -> float:
@@ -107,7 +115,9 @@ class DecimalSolution(Solution):
         if not exact:
             return None
         round_to = partial(rounded, digits=self._found.rounded.digits)
-        return replace(exact, passages=[_changed(passage, round_to) for passage in exact.passages])
+        parts = exact.passages, exact.theorem, exact.names
+        passages, theorem, names = ([_changed(p, round_to) for p in part] for part in parts)
+        return Working(passages, exact.notation, theorem, names)
 
     def statement(self, quantity: str) -> Statement:
         if quantity not in self._statements:
@@ -183,6 +193,12 @@ class DecimalSolution(Solution):
 
 
 def _changed(passage: Passage, change: Callable[[sympy.Expr], sympy.Expr]) -> Passage:
+    def cells(column: Column) -> dict[sympy.Expr, Equation]:
+        return {row: (left, change(right)) for row, (left, right) in column.cells.items()}
+
+    if table := passage.table:
+        columns = [column._replace(cells=cells(column)) for column in table.columns]
+        return replace(passage, table=table._replace(columns=columns, relation="≈"))
     equations = [(change(left), change(right)) for left, right in passage.equations]
     is_same = equations == list(passage.equations)
     return passage if is_same else replace(passage, equations=equations, relation="≈")

@@ -78,6 +78,10 @@ def _along(curve: Curve, process: ServiceProcess, axis: Axis, tolerance: float) 
             peaks = np.flatnonzero((errors >= walled[:-2]) & (errors >= walled[2:]))
             for peak in peaks[np.argsort(-errors[peaks])][:_CHECKED_PEAKS]:
                 curve.check(places[peak])
+        # Those solutions have moved the spline, which can bring out a peak that it had hidden.
+        places, truth = curve.grid()
+        errors = short.errors(_completed(axis.columns(places), process.parameters), truth)
+        curve.check(places[errors.max(axis=0).argmax()])
         solved = _completed(axis.columns(np.array([*curve.solved])), process.parameters)
         error = short.errors(solved, np.exp([*curve.solved.values()]).T).max()
         if error <= (1 + _ROUNDED) / 2 * tolerance:

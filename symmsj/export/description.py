@@ -1,5 +1,6 @@
 """A model in a few lines of words, with its expressions spelled by the caller."""
 
+from collections.abc import Iterator
 from typing import Protocol
 
 import sympy
@@ -10,6 +11,7 @@ from symmsj.model.cluster import Switching
 from symmsj.model.durations import Duration, TwoMoments
 from symmsj.model.labels import class_labels
 from symmsj.model.typed import Typed
+from symmsj.model.workload import Workload
 
 
 class Voice(Protocol):
@@ -29,32 +31,45 @@ def describe(model: Model, voice: Voice) -> list[str]:
     workload = workload_of(model)
     if workload is None:
         return ["A single queue whose service rate follows a Markov chain"]
-    policy = voice.name(str(workload.policy))
+    kind = workload.share(workload.classes[0])[0].replace("_", " ")
+    classes = (
+        f"class {name}: need {need}, {kind} {share}, duration {duration}"
+        for name, need, share, duration in class_rows(workload, voice)
+    )
+    sums = (f"where {voice.sums_to_one(c.total)}" for c in workload.parameters.constraints)
+    heading = f"{servers_of(workload, voice)}, {voice.name(str(workload.policy))}"
+    return [heading, *classes, *options(workload, voice), *sums]
+
+
+def servers_of(workload: Workload, voice: Voice) -> str:
     if isinstance(workload.servers, tuple):
-        lines = [f"{len(workload.servers)} pools of servers, {policy}"]
-        lines += [
-            f"pool {voice.name(p.name)}: {_servers(p.servers, voice)}, "
-            f"speed {voice.value(p.typed('speed'))}"
-            for p in workload.servers
-        ]
-    else:
-        lines = [f"{_servers(workload.servers, voice)}, {policy}"]
+        return f"{len(workload.servers)} pools of servers"
+    return _servers(workload.servers, voice)
+
+
+def class_rows(workload: Workload, voice: Voice) -> Iterator[list[str]]:
+    """The label, the need, the probability or arrival rate, and the duration of each class."""
     for job_class, label in zip(workload.classes, class_labels(workload), strict=True):
         name = f" ({voice.name(job_class.name)})" if job_class.name else ""
         each = " a task" if max(job_class.duration.tasks) > 1 else ""
         pools = f", in {' or '.join(map(voice.name, job_class.pools))}" if job_class.pools else ""
-        key, amount = workload.share(job_class)
-        share = f"{key.replace('_', ' ')} {voice.value(amount)}"
-        lines.append(
-            f"class {label}{name}: need {_amount(job_class.need, voice)}{each}, {share}, duration "
-            f"{voice.duration(job_class.duration)}{_caveat(job_class.duration, voice)}{pools}"
-        )
+        duration = voice.duration(job_class.duration) + _caveat(job_class.duration, voice)
+        share = voice.value(workload.share(job_class)[1])
+        yield [label + name, _amount(job_class.need, voice) + each, share, duration + pools]
+
+
+def options(workload: Workload, voice: Voice) -> list[str]:
+    """A clause for each pool, mode and switch."""
+    lines = [
+        f"pool {voice.name(p.name)} has {_servers(p.servers, voice)} "
+        f"of speed {voice.value(p.typed('speed'))}"
+        for p in (workload.servers if isinstance(workload.servers, tuple) else ())
+    ]
     if workload.environment:
         for mode in workload.environment.modes:
             servers = "all servers" if mode.servers is None else _servers(mode.servers, voice)
-            lines.append(
-                f"mode {voice.name(mode.name)}: {servers}, speed {voice.value(mode.typed('speed'))}"
-            )
+            speed = voice.value(mode.typed("speed"))
+            lines.append(f"mode {voice.name(mode.name)} runs {servers} at speed {speed}")
         lines += _switches("mode", workload.environment, voice)
     if workload.setup_rate is not None:
         rate = workload.typed("shutdown_rate")
@@ -68,11 +83,11 @@ def describe(model: Model, voice: Voice) -> list[str]:
         lines.append(f"a paused job frees its servers at rate {voice.value(rate)}")
     if arrivals := workload.arrivals:
         lines += [
-            f"arrival mode {voice.name(name)}: weight {voice.value(arrivals.typed(name, weight))}"
-            for name, weight in arrivals.weights.items()
+            f"arrival mode {voice.name(name)} has weight {voice.value(arrivals.typed(name, w))}"
+            for name, w in arrivals.weights.items()
         ]
         lines += _switches("arrival mode", arrivals, voice)
-    return lines + [f"where {voice.sums_to_one(c.total)}" for c in workload.parameters.constraints]
+    return lines
 
 
 def _caveat(duration: Duration, voice: Voice) -> str:

@@ -23,6 +23,7 @@ from symmsj.results.passages import (
     Passage,
     Spelling,
     Words,
+    Working,
     fresh_symbols,
     needed_by,
     slope_of,
@@ -60,15 +61,19 @@ class Presentation:
     definitions: Definitions = field(default_factory=list)
     """The steps, or else the named factors, that the listings are written in."""
     has_steps: bool = False
-    is_explained: bool = False
-    """Whether the solved quantities are among the passages, and not the listings."""
-    passages: list[Passage] = field(default_factory=list)
-    """What follows the listings, and comes with words of its own."""
+    working: Working | None = None
+    """If there is one, the solved quantities are in its passages, and not in the listings."""
+    sections: dict[str, list[Passage]] = field(default_factory=dict)
+    """What follows the listings, and comes with words of its own: by quantity, or else by topic."""
     notation: Notation = field(default_factory=dict)
     omitted: list[str] = field(default_factory=list)
     title: str = "Mean response time in closed form"
     relation: str = "="
     """How the listings and their definitions stand to the true values."""
+
+    @property
+    def passages(self) -> list[Passage]:
+        return [passage for section in self.sections.values() for passage in section]
 
     @property
     def definitions_title(self) -> str:
@@ -134,8 +139,7 @@ def present(solution: Solution, only: Iterable[str] = (), document: bool = False
     parts = chosen_parts(solution, only, document)
     has_threshold = "threshold" in parts
     if working := solution.working([part for part in parts if part in SOLVED], document):
-        shown.is_explained = True
-        shown.passages += working.passages
+        shown.working, shown.sections["working"] = working, [*working.passages]
         shown.notation |= working.notation
         shown.title = working.title or shown.title
         # The passages state the equations once, for all states.
@@ -150,7 +154,7 @@ def present(solution: Solution, only: Iterable[str] = (), document: bool = False
         if document:
             # Without the formulas for each state, their equations would lead nowhere.
             parts = [part for part in parts if QUANTITIES[part].source != "chain"]
-            shown.passages.append(Passage(words=Words(solution.shortcut)))
+            shown.sections["shortcut"] = [Passage(words=Words(solution.shortcut))]
     for quantity in SINGLE:
         shown.symbol(quantity)
     shown.notation[ARRIVAL_RATE] = Spelling("λ")
@@ -163,11 +167,12 @@ def present(solution: Solution, only: Iterable[str] = (), document: bool = False
     if not working:
         shown.define(solution.definitions, RESULTS)
     if solution.caveat:
-        shown.passages.append(Passage("Accuracy", solution.caveat))
+        remedy = Words('For exact formulas, name the form "auto".')
+        shown.sections["accuracy"] = [Passage("Accuracy", solution.caveat, after=remedy)]
     if has_threshold and (rate := own_rate(solution.model)) is not None:
-        shown.passages.append(_stability(rate, solution, shown))
+        shown.sections["stability"] = [_stability(rate, solution, shown)]
     for part in (part for part in parts if QUANTITIES[part].source == "derived"):
-        _add_statement(part, solution, shown, is_asked=bool(only))
+        add_statement(part, solution, shown, is_asked=bool(only))
     return shown
 
 
@@ -197,7 +202,7 @@ def present_slopes(
         latex = rf"\partial {tex}", width + 6
         shown.notation[slope_of(symbol_of(name))] = Spelling(f"∂{text}", (), latex)
     words = Words("With $∂$ for the derivative by $<x>$,", {"x": direction.parameter})
-    shown.passages.append(Passage("Sensitivity", words, equations))
+    shown.sections["sensitivity"] = [Passage("Sensitivity", words, equations)]
     return _with_companions(shown, direction)
 
 
@@ -207,7 +212,7 @@ def _with_companions(shown: Presentation, direction: Direction) -> Presentation:
         remark = (
             f"The derivative lets {names} change too, so that the probabilities still sum to 1."
         )
-        shown.passages.append(Passage(words=Words(remark, others)))
+        shown.sections["companions"] = [Passage(words=Words(remark, others))]
     return shown
 
 
@@ -231,7 +236,7 @@ def _stability(rate: sympy.Expr, solution: Solution, shown: Presentation) -> Pas
     return Passage("Stability condition", words, inequalities, relation="<")
 
 
-def _add_statement(quantity: str, solution: Solution, shown: Presentation, is_asked: bool) -> None:
+def add_statement(quantity: str, solution: Solution, shown: Presentation, is_asked: bool) -> None:
     row, stated = QUANTITIES[quantity], solution.statement(quantity)
     is_long = quantity not in HEADLINE and max(map(operations, stated.parts)) > _UNASKED_OPERATIONS
     if is_long and not is_asked:
@@ -247,7 +252,7 @@ def _add_statement(quantity: str, solution: Solution, shown: Presentation, is_as
     if row.caveat:
         passages[-1] = replace(passages[-1], after=Words(row.caveat))
     # The mean and its bounds use the same names.
-    shown.passages += [passage for passage in passages if passage not in shown.passages]
+    shown.sections[quantity] = [passage for passage in passages if passage not in shown.passages]
     shown.notation |= stated.notation
 
 

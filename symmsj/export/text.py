@@ -1,23 +1,29 @@
 """A derivation as text to read in a terminal."""
 
 import textwrap
+from collections.abc import Iterable
+from dataclasses import replace
 
 import sympy
 
-from symmsj.chains.build import Model
+from symmsj.chains.build import Model, workload_of
+from symmsj.chains.gate import has_gate
 from symmsj.errors import counted
 from symmsj.export.description import describe
 from symmsj.export.presentation import Presentation
+from symmsj.export.theorem import bounded_term, claims
+from symmsj.expressions.names import GREEK
 from symmsj.expressions.ordering import Ordering
 from symmsj.expressions.plain_printer import PlainPrinter, as_decimal
 from symmsj.model.durations import Duration
 from symmsj.model.parameters import Parameters
 from symmsj.model.typed import Typed
-from symmsj.results.passages import Passage, Words, filled
-from symmsj.results.quantities import QUANTITIES
+from symmsj.results.passages import Definitions, Passage, Words, filled
+from symmsj.results.quantities import HEADLINE, PREDICTION, QUANTITIES
 
 _WIDTH = 100
 _LISTED_STATES = 40
+_EXACT_MEAN = " For the exact mean, ask for response_time by name (--only)."
 
 
 class _TextVoice:
@@ -50,23 +56,18 @@ def conditions_text(parameters: Parameters) -> str:
 def result_text(
     shown: Presentation, model: Model | None = None, with_conditions: bool = False
 ) -> str:
+    """With a model it is for people, who get the result first. Programs rely on the other order."""
     names = {
         s.name: filled(text, map(str, parts)) for s, (text, parts, _) in shown.notation.items()
     }
-    printer = PlainPrinter(shown.ordering(), names)
-    blocks = []
+    blocks, passages = [], [*_listed(shown, shown.definitions, shown.listings), *shown.passages]
     if model is not None:
-        more = " ..." if len(shown.states) > _LISTED_STATES else ""
-        states = _wrapped("  ".join(shown.states[:_LISTED_STATES]) + more)
-        blocks.append([model_text(model)])
-        blocks += [[counted(len(shown.states), "state"), states]] * bool(shown.states)
-    passages = [
-        Passage(shown.definitions_title, equations=shown.definitions, relation=shown.relation)
-    ] * bool(shown.definitions)
-    for part, equations in shown.listings.items():
-        title = QUANTITIES[part].title if part in QUANTITIES else part.capitalize()
-        passages.append(Passage(title, equations=equations, relation=shown.relation))
-    for passage in [*passages, *shown.passages]:
+        own = {
+            name: letter for letter, name in GREEK.items() if name not in model.parameters.symbols
+        }
+        blocks, passages, names = [[model_text(model)]], _result_first(shown, model), own | names
+    printer = PlainPrinter(shown.ordering(), names)
+    for passage in passages:
         if passage.title or not blocks:
             blocks.append([passage.title])
         blocks[-1] += _prose(passage.words, printer)
@@ -82,6 +83,42 @@ def result_text(
             [f"Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."]
         )
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def _listed(shown: Presentation, names: Definitions, parts: Iterable[str]) -> list[Passage]:
+    titles = {
+        part: QUANTITIES[part].title if part in QUANTITIES else "Sensitivity" for part in parts
+    }
+    lists = {shown.definitions_title: names} | {titles[p]: shown.listings[p] for p in titles}
+    return [Passage(title, equations=e, relation=shown.relation) for title, e in lists.items() if e]
+
+
+def _result_first(shown: Presentation, model: Model) -> list[Passage]:
+    (results, names), sections = claims(shown), dict(shown.sections)
+    first = [Passage("Result")]
+    if results and results[0] in shown.passages:
+        first, results, names = sections.pop("working"), [], []
+    first += [Passage("", equations=p.equations, relation=p.relation) for p in results]
+    used = [] if shown.working else [equation for p in names for equation in p.equations]
+    mean = [replace(p, title="", after=Words()) for p in sections.pop(PREDICTION, ())]
+    where = [Passage("", Words("where"), used, relation=shown.relation)] * bool(used)
+    first += [*mean, *where * (not shown.has_steps)]
+    workload = workload_of(model)
+    pointer = _EXACT_MEAN * bool(workload and workload.is_sized and has_gate(workload))
+    first += [Passage(words=Words(bounded_term(shown) + pointer))] * bool(mean)
+    first += [p for key in ("accuracy", "stability", "burstiness") for p in sections.pop(key, ())]
+    more = " ..." if len(shown.states) > _LISTED_STATES else ""
+    # Users' labels must stay text, so they go in as the name of a symbol.
+    states = Words(
+        "$<all>$", {"all": sympy.Symbol("  ".join(shown.states[:_LISTED_STATES]) + more)}
+    )
+    rest = shown.definitions if shown.has_steps else [d for d in shown.definitions if d not in used]
+    return [
+        *first,
+        *[Passage(counted(len(shown.states), "state"), states)] * bool(shown.states),
+        *_listed(shown, rest, [part for part in shown.listings if part not in HEADLINE]),
+        *(passage for section in sections.values() for passage in section),
+    ]
 
 
 def _prose(words: Words, printer: PlainPrinter) -> list[str]:

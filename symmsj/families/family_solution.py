@@ -21,7 +21,15 @@ from symmsj.model.parameters import Point
 from symmsj.model.workload import Workload
 from symmsj.results.broadcasting import pointwise, split_arrival_rate
 from symmsj.results.direction import Direction
-from symmsj.results.passages import Definitions, Equation, Letters, Passage, Words, Working
+from symmsj.results.passages import (
+    Definitions,
+    Equation,
+    Letters,
+    Notation,
+    Passage,
+    Words,
+    Working,
+)
 from symmsj.results.quantities import DERIVED, SOLVED
 from symmsj.results.solution import Solution
 from symmsj.results.statement import Convert, Statement
@@ -75,6 +83,8 @@ class FamilySolution(Solution):
         self.free = cache(Letters(self.parameters.symbols))
         self.slots: dict[str, sympy.Expr] = {"k": self.servers}
         """What <name> stands for in the words of the theorem and its proof."""
+        self.in_documents: Notation = {}
+        """Other letters for sequences whose own would have a second meaning in a document."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.model,)
@@ -108,17 +118,20 @@ class FamilySolution(Solution):
         """The same from floats, in time linear in the servers."""
         raise NotImplementedError
 
-    def say(self, text: str, *equations: Equation, title: str = "") -> Passage:
-        return Passage(title, Words(text, self.slots), equations)
+    def say(self, text: str, *equations: Equation, title: str = "", label: str = "") -> Passage:
+        return Passage(title, Words(text, self.slots), equations, label=label)
 
     def working(self, quantities: Collection[str], document: bool) -> Working | None:
         if not quantities:
             return Working([], {})
-        theorem = self.theorem("delta_departure" in quantities)
+        passages = theorem = self.theorem("delta_departure" in quantities)
+        proof = self.proof() if document else []
         if document:
             setting = _SETTING + _DELTA * ("delta_departure" in self.offered)
-            theorem = [self.say(setting, title="Setting"), *theorem, *self.proof()]
-        return Working(theorem, {}, self.title)
+            passages = [*theorem, self.say(setting, title="Proof"), *proof]
+        return Working(
+            passages, self.in_documents if document else {}, theorem, (), proof, self.title
+        )
 
     def _solve(self, quantity: str) -> list[sympy.Expr]:
         return [substitute(standard(self.closed(quantity)), self.parameters.dependents)]

@@ -86,8 +86,10 @@ class OneAndK(FamilySolution):
         delta = (
             "With $<H> = 1 + 1/2 + … + 1/<j>$, the relative completions at departures follow from"
         )
-        passages = [self.say(opening, (1 / THRESHOLD, 1 / threshold), title="Theorem")]
-        return passages + [self.say(delta, *rest)] * with_delta
+        passages = [
+            self.say(opening, (1 / THRESHOLD, 1 / threshold), title="Theorem", label="threshold")
+        ]
+        return passages + [self.say(delta, *rest, label="delta_departure")] * with_delta
 
     def proof(self) -> list[Passage]:
         j, k, a, b, harmonic = self._j, self.servers, self._a, self._b, self._harmonic
@@ -95,8 +97,7 @@ class OneAndK(FamilySolution):
         self.slots |= {"at_j": j - a * harmonic(j), "at_k": b + k - 1 - a * harmonic(k - 1)}
         return [
             self.say(
-                """Grosof and Ayhan (arXiv 2505.04754) have studied this family, and no novelty is
-                claimed here.""",
+                "Grosof and Ayhan[[ @scaling]] have studied this family, and we claim no novelty.",
                 title="Credit",
             ),
             self.say(
@@ -107,28 +108,31 @@ class OneAndK(FamilySolution):
                 where $0 ≤ <j> < <k>$, and for $y_{<k>}$ with probability $<top>$. State $y_{<j>}$
                 is left at rate $<j_rate>$, for $y_{<j> − 1}$. State $y_{<k>}$ is left at rate
                 $<k_rate>$, for itself with probability $<p>$, and else for $y_{<k> − 1}$.""",
-                title="Proof",
+                title="States",
             ),
             self.say(
-                """$Y_d$ is the steady state of these jumps. Between two visits to $y_0$, the chain
-                visits $y_{<j>}$ once if at least $<j>$ small jobs were admitted, which has
-                probability $<power>$, and it visits $y_{<k>}$ on average $<visits>$ times. These
-                add up to $<all>$ visits. So $Y_d(y_{<j>}) = <blocked>$ for $<j> < <k>$, and
-                $Y_d(y_{<k>}) = <top>$. The mean holding time under $Y_d$ is the mean time between
-                completions, $1 / λ*$, which is the first claim."""
+                """The distribution of $Y_d$ is the steady state of these jumps. Between two visits
+                to $y_0$, the chain visits $y_{<j>}$ once if at least $<j>$ small jobs were
+                admitted, which has probability $<power>$. It visits $y_{<k>}$ on average $<visits>$
+                times. These visits add up to $<all>$. Hence $Y_d(y_{<j>}) = <blocked>$ for
+                $<j> < <k>$, and $Y_d(y_{<k>}) = <top>$. The mean holding time under $Y_d$ is the
+                mean time between completions, which gives $1/λ*$[[ in @threshold]].""",
+                title="The threshold",
             ),
             self.say(
                 """Weighting $Y_d$ by holding times gives the share of time,
                 $Y(y_{<j>}) = <by_j> Y_d(y_{<j>})$ for $<j> > 0$. Conditioning on the first jump
                 gives $Δ(y_{<j>}) − Δ(y_{<j> − 1}) = <step>$ for $0 < <j> < <k>$. At $y_{<k>}$ that
-                difference is $<last_step>$ over $<q>$, which equals $<b>$ by the first claim and
-                the geometric sum. So $Δ(y_{<j>}) − Δ(y_0) = <at_j>$, and
-                $Δ(y_{<k>}) − Δ(y_0) = <at_k>$."""
+                difference is $<last_step>$ over $<q>$, which equals $<b>$ by the formula for $1/λ*$
+                and the geometric sum. Adding up the differences gives
+                $Δ(y_{<j>}) − Δ(y_0) = <at_j>$, and $Δ(y_{<k>}) − Δ(y_0) = <at_k>$.""",
+                title="Relative completions",
             ),
             self.say(
                 """The mean of $Δ$ over time is 0, so
-                $Δ(Y_d) = Σ_y (Y_d(y) − Y(y)) (Δ(y) − Δ(y_0))$, which is the second claim. Since
-                $<b>$ is written with no division by $<q>$, it also holds where that is 0."""
+                $Δ(Y_d) = Σ_y (Y_d(y) − Y(y)) (Δ(y) − Δ(y_0))$, which is the formula for
+                $Δ(Y_d)$[[ in @delta_departure]]. Since $<b>$ is written with no division by $<q>$,
+                the formula also holds where $<q> = 0$."""
             ),
         ]
 

@@ -29,13 +29,16 @@ class OneClass(FamilySolution):
     def theorem(self, with_delta: bool) -> list[Passage]:
         opening = "The queue is stable for arrival rates below $λ*$, where"
         passages = [self.say(opening, (THRESHOLD, self.closed("threshold")), title="Theorem")]
-        delta = self.say("No start gains on another, so", (DELTA_DEPARTURE, sympy.S.Zero))
+        delta = self.say(
+            "The relative completions at departures are", (DELTA_DEPARTURE, sympy.S.Zero)
+        )
         return passages + [delta] * with_delta
 
     def proof(self) -> list[Passage]:
         words = """As many jobs as fit are always in service, so the saturated system has one state,
-            and its completions are a Poisson process of rate $λ*$."""
-        return [self.say(words, title="Proof")]
+            and its completions are a Poisson process of rate $λ*$. With one state, no start gains
+            on another, so the relative completions are 0."""
+        return [self.say(words)]
 
     @staticmethod
     def in_fractions(servers: int, kinds: list[Kind]) -> tuple[Any, ...]:

@@ -13,7 +13,15 @@ from symmsj.families.family_solution import FamilySolution, Kind, check_exact_le
 from symmsj.families.sums import Product, Sum
 from symmsj.families.two_classes_proof import PROOF
 from symmsj.model.workload import Workload
-from symmsj.results.passages import DELTA_DEPARTURE, THRESHOLD, Equation, Passage, Recurrence, Steps
+from symmsj.results.passages import (
+    DELTA_DEPARTURE,
+    THRESHOLD,
+    Equation,
+    Passage,
+    Recurrence,
+    Spelling,
+    Steps,
+)
 
 Sequence = Callable[[sympy.Expr], sympy.Expr]
 ZERO, ONE = sympy.S.Zero, sympy.S.One
@@ -41,6 +49,7 @@ class TwoClasses(FamilySolution):
             sympy.Function(self.free(letters))
             for letters in ("b z", "s sigma", "mu r nu", "F Phi", "Y X", "R S", "e d")
         ]
+        self.in_documents = {sympy.Symbol(self._sequences[4].__name__): Spelling(self.free("U V"))}
 
     @classmethod
     def covers(cls, workload: Workload) -> bool:
@@ -79,28 +88,31 @@ class TwoClasses(FamilySolution):
         entering = (1 - s(a - 1)) * flow(a - 1) + rising * b(a - 1) * weight(a - 1)
         passages = [
             self.say(opening, (last, Quotient(self.servers, small.need)), title="Theorem"),
-            self.say("For each whole number $<a>$, let", *shape),
+            self.say("For each whole number $<a>$, let", *shape, label="shape"),
             self.say(
-                "Start from the first two of these values, and go up through $<a> = 1, …, <A>$:",
+                "Define $<F>$ and $<Y>$ for $<a> = 1, …, <A>$ in turn, by the recurrences",
                 (flow(0), ZERO),
                 (weight(0), ONE),
                 (flow(a), entering),
                 (weight(a), s(a) * flow(a) / (a * small.rate * large.share)),
+                label="flows",
             ),
             self.say(
                 "Then the queue is stable for arrival rates below $λ*$, where",
                 (total, Sum(weight(a), (a, 0, last))),
                 (THRESHOLD, Sum(weight(a) * mu(a), (a, 0, last)) / total),
+                label="threshold",
             ),
         ]
         rise = surplus(a) * (gain(a) - (1 - s(a)) * gain(a + 1))
         delta = self.say(
-            "For $Δ(Y_d)$, start from the first two below, and go down through $<a> = <A>, …, 1$:",
+            "For $Δ(Y_d)$, define $<R>$ and $<e>$ downward, for $<a> = <A>, …, 1$ in turn:",
             (surplus(last + 1), ZERO),
             (gain(last + 1), ZERO),
             (surplus(a), surplus(a + 1) + weight(a) * (mu(a) - THRESHOLD)),
             (gain(a), surplus(a) / flow(a)),
             (DELTA_DEPARTURE, Sum(rise, (a, 1, last)) / (total * THRESHOLD)),
+            label="delta_departure",
         )
         return passages + [delta] * with_delta
 

@@ -14,17 +14,21 @@ from symmsj.results.occupancy import phase_times
 from symmsj.results.passages import DELTA_DEPARTURE, THRESHOLD, Letters, Passage, Words, symbol_of
 from symmsj.results.statement import NotDefinedError, Solver, Statement
 
-_AT_NO_LOAD = """At no load, the mean response time{} has the value $<value>$, and the slope
-    $<slope>$ in $λ$:"""
+_AT_NO_LOAD = """As $λ$ falls to 0, the mean response time{} tends to the value $<value>$, with the
+    slope $<slope>$:"""
 _BRACKETS = "A condition in brackets counts 1 if it holds, and else 0. "
-_SET_UP = """With set-up, the value is higher by $<delay>$, and the slope is $<full_slope>$. The
-    delay shrinks as arrivals keep the servers on, which adds a term:"""
-_WORK = "The mean of need times duration is $<work>$, or with the need squared, $<squared>$:"
-_WAITING = """Let $<load>$ be the load, and $<servers>$ the number of jobs that run side by side.
-    The weight $<weight>$ makes the slope exact, and $<damping>$ tones variability down at low
-    load:"""
-_RESULT = """With Erlang's chance of waiting, $1 / C(c, ρ) = ρ + (1 − ρ) e^{cρ} (cρ)^{−c}
-    Γ(c + 1, cρ)$, the mean response time is approximately"""
+_SET_UP = """With set-up, that value is higher by $<delay>$, and the slope is $<full_slope>$. The
+    delay shrinks as arrivals keep the servers on, which the term $<extra>$ describes:"""
+_WORK = """Let $<work>$ be the mean of a job's need times its duration, and $<squared>$ the mean of
+    its squared need times its duration:"""
+_WAITING = """Let $<load>$ be the load, and let $<servers>$ estimate how many jobs run side by side,
+    but be at least 2. The approximation combines a queue with one server and a queue with
+    $<servers>$ servers. The coefficient $<weight>$ of the first, which may exceed 1, makes the
+    slope at $λ = 0$ exact. In the second, the factor $<damping>$ reduces $Δ(Y_d)$ at low load,
+    where variable durations delay few jobs:"""
+_RESULT = """Let $C(c, ρ)$ be Erlang's probability of waiting with $c$ servers at load $ρ$. For any
+    real $c$, it is given by $1 / C(c, ρ) = ρ + (1 − ρ) e^{cρ} (cρ)^{−c} Γ(c + 1, cρ)$, where $Γ$ is
+    the upper incomplete gamma function. Then"""
 _LETTERS = {
     "value": "T_0 t_0",
     "slope": "T_1 t_1",

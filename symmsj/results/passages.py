@@ -25,6 +25,7 @@ class Spelling(NamedTuple):
 
 
 Notation = dict[sympy.Symbol, Spelling]
+_SLOT = r"<(\w+)>"
 
 
 def filled(template: str, arguments: Iterable[str]) -> str:
@@ -53,9 +54,16 @@ def slope_of(name: sympy.Expr) -> sympy.Expr:
 THRESHOLD, DELTA_DEPARTURE = symbol_of("threshold"), symbol_of("delta_departure")
 
 
+STABLE = "The queue is stable for arrival rates $λ$ below the threshold $λ*$, which is given by"
+
+
 @dataclass(frozen=True)
 class Words:
-    """Prose, with mathematics between dollar signs. There, <name> stands for an expression."""
+    """Prose, with mathematics between dollar signs. There, <name> stands for an expression.
+
+    A document numbers the mathematics that opens with "label: ", and takes @label for a reference.
+    Other outputs have no numbers, so they drop what stands in [[double brackets]].
+    """
 
     text: str = ""
     slots: Mapping[str, sympy.Expr] = field(default_factory=dict)
@@ -69,15 +77,33 @@ class Words:
         mathematics: Callable[[str], str],
         mark: str,
         prose: Callable[[str], str] = str,
+        numbered: Callable[[str, str], str] | None = None,
     ) -> str:
         def formula(text: str) -> str:
-            parts = re.split(r"<(\w+)>", text)
-            parts[::2] = map(mathematics, parts[::2])
-            parts[1::2] = (value(sympy.S(self.slots[name])) for name in parts[1::2])
-            return mark + "".join(parts) + mark
+            label, _, text = text.rpartition(": ")
+            values = (value(sympy.S(self.slots[name])) for name in re.findall(_SLOT, text))
+            text = filled(mathematics(re.sub(_SLOT, "#", text)), values)
+            return numbered(label, text) if label and numbered else mark + text + mark
 
-        pieces = " ".join(self.text.split()).split("$")
+        text = " ".join(self.text.split())
+        pieces = (text if numbered else re.sub(r"\[\[.*?\]\]", "", text)).split("$")
         return "".join((formula if i % 2 else prose)(piece) for i, piece in enumerate(pieces))
+
+
+class Column(NamedTuple):
+    header: sympy.Expr
+    cells: dict[sympy.Expr, Equation]
+    """By row. The left sides are for a column that is too wide to stand in a table."""
+    label: str
+
+
+class Table(NamedTuple):
+    caption: Words
+    corner: sympy.Expr
+    columns: Sequence[Column]
+    rows: Sequence[sympy.Expr] = ()
+    """Their order, if it is not that of the cells."""
+    relation: str = "="
 
 
 @dataclass(frozen=True)
@@ -91,6 +117,10 @@ class Passage:
     relation: str = "="
     is_list: bool = False
     """Whether short equations may share a line."""
+    label: str = ""
+    """What a document cites its equations by."""
+    table: Table | None = None
+    """Only a theorem and its proof have tables."""
 
 
 @dataclass(frozen=True)
@@ -151,8 +181,12 @@ class Working:
 
     passages: Sequence[Passage]
     notation: Notation
+    theorem: Sequence[Passage] = ()
+    """For a document: the claims about λ* and Δ(Y_d)."""
+    names: Sequence[Passage] = ()
+    """What those claims are written over."""
+    proof: Sequence[Passage] = ()
     title: str = ""
-    """For a whole document."""
 
 
 def fresh_symbols(letter: str, taken: Collection[str]) -> Iterator[sympy.Symbol]:

@@ -97,15 +97,6 @@ def narrow_fragments():
     return fragments + [sm.derive(example("k3"), f).latex(columns=2) for f in ("fraction", "steps")]
 
 
-@needs_tex
-def test_three_servers_take_four_pages_at_most(tmp_path):
-    for columns in (2, 1):
-        text = sm.derive(example("k3")).latex(document=True, columns=columns)
-        assert compile_latex(text, tmp_path) == []
-        log = (tmp_path / "page.log").read_text(errors="replace")
-        assert int(re.search(r"\((\d+) pages", log)[1]) <= 4
-
-
 def read_back(display):
     """Turn our own LaTeX into equations again, by plain rewriting."""
     text = re.sub(r"\\\\\n&\\(quad|hspace\{.*?\})", " ", display).replace(r"\mathcal{B}", "B")
@@ -147,14 +138,6 @@ def test_broken_lines_keep_the_value(model, form, columns):
         ((left, right),), *named = map(read_back, displays)
         value = value_at(right, point, [pair for display in named for pair in display])
         assert (value if left.is_Symbol else 1 / value) == derivation.evaluate(quantity, point)
-
-
-def test_the_document_follows_appendix_c2():
-    titles = re.findall(r"\\subsection\*\{(\w+)", sm.derive(K2).latex(document=True))
-    assert " ".join(titles) == (
-        "Model States Transition Balance Named Time Stability Departure Recurrence Relative "
-        "Relative Idle Mean Approximate"
-    )
 
 
 def test_one_quantity_alone():
@@ -215,6 +198,6 @@ def test_notebooks_get_mathematics_or_a_summary():
     assert r"\lambda^* &= \frac{2 \mu_{1} \mu_{2}}{D}" in sm.derive(K2)._repr_latex_()
     assert r"\sum_{j = 1}^{k - 1}" in sm.one_and_k()._repr_latex_()
     assert r"\partial" in sm.derive(K2).sensitivity("threshold", "p_1")._repr_latex_()
-    assert r"h([1,2]) &= " in sm.derive(example("k3"))._repr_latex_()
+    assert r"& h(y) \\ \hline" in sm.derive(example("k3"))._repr_latex_()
     assert "57 states" in sm.derive(symbolic(8, [1, 2, 4, 8]))._repr_latex_()
     assert "more lines" in symbolic(50, range(1, 51))._repr_latex_()

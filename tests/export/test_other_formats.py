@@ -49,7 +49,9 @@ def test_long_formulas_for_each_state_wait_to_be_asked_for():
 
 @pytest.mark.parametrize("method", ["text", "latex", "json", "python", "_repr_latex_"])
 def test_the_prediction_always_comes_with_its_caveat(method):
-    assert "exact only up to" in getattr(sm.derive(K2), method)()
+    # A notebook shows the exact mean for two servers, so it is asked about three.
+    model = symbolic(3, [1, 2, 3]) if method == "_repr_latex_" else K2
+    assert "exact only up to" in getattr(sm.derive(model), method)()
 
 
 @pytest.mark.parametrize("form", FORMS)

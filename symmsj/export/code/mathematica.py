@@ -49,7 +49,8 @@ def source(program: Program) -> str:
     for output in program.outputs:
         lines += _result(output, program, show)
     # Steps that were assigned in symbols would unfold into a formula of exponential size.
-    if program.loops or (program.has_steps and not program.meanings):
+    has_steps = program.has_steps and not program.meanings
+    if program.loops or has_steps or any(output.has_steps for output in program.outputs):
         precision = " It works in machine precision." * bool(program.loops)
         notes.append(f"Call it with numbers.{precision}")
         lines = _function(program, names, lines)

@@ -149,7 +149,7 @@ def _assignments(steps: Steps, program: Program, show: _Printer) -> list[str]:
 
 def _results(outputs: list[Output], program: Program, show: _Printer) -> list[str]:
     lines = []
-    for quantity, definitions, formula in outputs:
+    for quantity, definitions, formula, _ in outputs:
         lines += _assignments(list(definitions), program, show)
         lines.append(f"result.{quantity} = shape + ({show(formula)});")
     return lines

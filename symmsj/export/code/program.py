@@ -39,6 +39,7 @@ class Output(NamedTuple):
     quantity: str
     definitions: Definitions
     formula: sympy.Expr
+    has_steps: bool = False
 
 
 class Program:
@@ -62,7 +63,7 @@ class Program:
             return Output(row.name, [], symbol_of(row.name))
         self.solution.check_explicit(row.name)
         stated = self.solution.statement(row.name)
-        return Output(row.name, stated.definitions, stated.formula)
+        return Output(row.name, stated.definitions, stated.formula, stated.has_steps)
 
     def _steps(self) -> Steps:
         if self.solution.form != "fraction":

@@ -159,7 +159,7 @@ def _assignments(steps: Iterable[Equation | Recurrence], show: _PythonPrinter) -
 
 def _results(outputs: list[Output], show: _PythonPrinter) -> list[str]:
     lines = []
-    for quantity, definitions, formula in outputs:
+    for quantity, definitions, formula, _ in outputs:
         lines += _assignments(definitions, show)
         lines.append(f'result["{quantity}"] = float({show(formula)})')
     return lines

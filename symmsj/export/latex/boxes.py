@@ -54,6 +54,15 @@ _SIGNS = {letter: "\\" + name for letter, name in GREEK.items() if name in _GREE
     "≈": r"\approx",
     "∞": r"\infty",
     "…": r"\dots",
+    "·": r"\cdot",
+    "→": r"\to",
+}
+# The paper's notation for the rates and the distributions of a state.
+_OF_A_STATE = {
+    r"μ_c\(([^()]+)\)": r"μ_{\1,·,1}",
+    r"μ\(([^(),]+)\)": r"μ_{\1,·,·}",
+    r"μ\(([^()]+)\)": r"μ_{\1}",
+    r"\b(Y|Y_d)\(([^()]+)\)": r"Pr(\1 = \2)",
 }
 _ANY_SIGN = "|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))
 # A letter that follows a command must be kept apart from it.
@@ -131,9 +140,11 @@ def text_box(text: str) -> Box:
 def mathematics(text: str) -> str:
     r"""Our own notation, which is written in Unicode.
 
-    >>> print(mathematics("E[T] ≈ μ(y) / λ*"))
-    \mathrm{E}[T] \approx \mu(y) / \lambda^*
+    >>> print(mathematics("E[T] ≈ Y(y) μ(y) / λ*"))
+    \mathrm{E}[T] \approx \Pr(Y = y) \mu_{y,\cdot,\cdot} / \lambda^*
     """
+    for pattern, written in _OF_A_STATE.items():
+        text = re.sub(pattern, written, text)
     return _SIGN_PATTERN.sub(lambda found: _SIGNS[found[1]] + " " * bool(found[2]) + found[2], text)
 
 

@@ -36,7 +36,7 @@ class Page(Typesetter):
 
     def __init__(self, shown: Presentation, line_width: float) -> None:
         self.states = {state: state_box(state) for state in shown.states}
-        widest = min(_WIDEST_STATE, line_width / (8 if shown.is_explained else 3.3))
+        widest = min(_WIDEST_STATE, line_width / (8 if shown.working else 3.3))
         self.numbers_states = any(box.width > widest for box in self.states.values())
         if self.numbers_states:
             self.states = {state: name_box(f"y_{i}") for i, state in enumerate(shown.states, 1)}
@@ -85,8 +85,13 @@ class Page(Typesetter):
     def prose(self, words: Words) -> list[str]:
         return [words.spelled(self.inline, mathematics, "$", escape)] if words else []
 
+    def label(self, name: str) -> str:
+        """A fragment numbers nothing, since its labels could clash with a manuscript's own."""
+        return ""
+
     def passage(self, passage: Passage) -> list[str]:
-        display = [self.display(passage.equations, passage.relation, passage.is_list)]
+        label = self.label(passage.label) if passage.equations else ""
+        display = [self.display(passage.equations, passage.relation, passage.is_list, label)]
         return [
             *self.prose(passage.words),
             *display * bool(passage.equations),
@@ -118,6 +123,7 @@ class Page(Typesetter):
 def _spelled(spelling: Spelling, arguments: Sequence[Box]) -> Box:
     text = spelling.text
     template, width = spelling.latex or (mathematics(text), text_width(text.replace("#", "")))
+    width += 0 if spelling.latex else 30 * template.count(r"\Pr") + 5 * template.count(r"\cdot")
     scale = SCRIPT if "_{#" in template else 1
     return Box(
         filled(template, (argument.tex for argument in arguments)),
@@ -145,7 +151,7 @@ def fragment(shown: Presentation, columns: int = 1) -> str:
         ]
     if sums := [constraint.total for constraint in shown.parameters.constraints]:
         parts.append("Here " + " and ".join(map(page.sums_to_one, sums)) + ".")
-    if page.numbers_states and (shown.is_explained or shown.listings.keys() - set(SINGLE)):
+    if page.numbers_states and (shown.working or shown.listings.keys() - set(SINGLE)):
         parts.append(ragged(f"The states: {page.state_list()}."))
     parts += page.passages(shown.passages, None)
     if shown.omitted:

@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 
 import sympy
 
@@ -10,8 +11,11 @@ from symmsj.errors import LimitError, counted
 from symmsj.export.description import describe
 from symmsj.export.latex.boxes import escape
 from symmsj.export.latex.fragment import Page
-from symmsj.export.presentation import Presentation, present
+from symmsj.export.latex.tables import STRUT, Grid, laid_out
+from symmsj.export.presentation import Presentation
+from symmsj.export.theorem import present_theorem, theorem
 from symmsj.model.workload import Workload
+from symmsj.results.passages import Passage
 from symmsj.results.solution import Solution
 
 WIDTH = 520.0
@@ -61,25 +65,32 @@ def model_math(model: Model) -> str:
     return aligned(Page(shown, WIDTH).lines(rates))
 
 
-def formulas_math(shown: Presentation) -> str | None:
-    """None if it would take too many lines."""
-    equations = [equation for listing in shown.listings.values() for equation in listing]
-    if len(equations) + len(shown.definitions) > _MOST_LINES:
+def formulas_math(shown: Presentation, passages: Sequence[Passage] = ()) -> str | None:
+    """Its listings, or the given passages in their place. None if that takes too many lines."""
+    listed = [equation for listing in shown.listings.values() for equation in listing]
+    if len(listed) + len(shown.definitions) > _MOST_LINES:
         return None
-    page = Page(shown, WIDTH)
-    lines = page.lines([*equations, *shown.definitions], shown.relation)
-    if len(lines) > _MOST_LINES:
-        return None
-    opening = "where" if lines else "Here"
-    for constraint in shown.parameters.constraints:
-        lines.append(_sentence(f"{opening} {page.sums_to_one(constraint.total)}"))
-    if page.numbers_states and shown.is_explained:
-        lines += [_sentence(f"${box.tex}$ is {escape(y)}") for y, box in page.states.items()]
-    for passage in shown.passages:
+    page, lines = Page(shown, WIDTH), [r"&\textbf{Theorem.}"] * bool(passages)
+    for passage in passages or [Passage(equations=listed + shown.definitions), *shown.passages]:
         lines += _paragraphs(page.prose(passage.words))
         lines += page.lines(passage.equations, passage.relation)
+        if table := passage.table:
+            grids, too_wide = laid_out(table, page)
+            lines += [*_paragraphs(page.prose(table.caption)), *map(_array, grids)]
+            lines += page.lines([e for c in too_wide for e in c.cells.values()], table.relation)
         lines += _paragraphs(page.prose(passage.after))
-    return aligned(lines) if len(lines) <= _MOST_EXPLAINED_LINES else None
+    for constraint in shown.parameters.constraints:
+        lines.append(_sentence(f"The formulas hold where {page.sums_to_one(constraint.total)}."))
+    if page.numbers_states and shown.working:
+        lines += [_sentence(f"${box.tex}$ is {escape(y)}") for y, box in page.states.items()]
+    most = _MOST_EXPLAINED_LINES if shown.working else 2 * _MOST_LINES
+    return aligned(lines) if len(lines) <= most else None
+
+
+def _array(grid: Grid) -> str:
+    header, *rows = ("{}" + " & ".join(row).replace(STRUT, "") for row in grid)
+    body = " \\\\[4pt]\n".join(rows)
+    return rf"&\begin{{array}}{{{'l' * len(grid[0])}}}{header} \\ \hline {body}\end{{array}}"
 
 
 def _paragraphs(texts: list[str]) -> list[str]:
@@ -99,7 +110,8 @@ def is_small(solution: Solution) -> bool:
 def result_math(solution: Solution) -> str:
     if solution.form != "worked" and not is_small(solution):
         return summary(solution)
-    return formulas_math(present(solution, solution.headline)) or summary(solution)
+    shown = present_theorem(solution, solution.headline, document=False)
+    return formulas_math(shown, theorem(shown)) or summary(solution)
 
 
 def summary(solution: Solution) -> str:

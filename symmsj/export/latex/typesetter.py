@@ -55,7 +55,7 @@ class Typesetter:
     ) -> str:
         """With a label, the whole display has one equation number."""
         width = self.line_width - _EQUATION_NUMBER * bool(label)
-        lines = self._side_by_side(equations, width) if is_list else []
+        lines = self._side_by_side(equations, relation, width) if is_list else []
         lines = lines or self.lines(equations, relation, width)
         if label and 0 < len(lines) <= _MOST_CENTRED_LINES:
             body = _environment("aligned", lines)
@@ -67,7 +67,7 @@ class Typesetter:
             displays[-1] = _environment("align", [*unnumbered, rf"{lines[-1]} \label{{{label}}}"])
         return "\n".join(displays)
 
-    def _side_by_side(self, equations: Sequence[Equation], room: float) -> list[str]:
+    def _side_by_side(self, equations: Sequence[Equation], relation: str, room: float) -> list[str]:
         """Rows of as many equations as fit, or none if only one would."""
         cells = [
             (self.box(left), _run(Piece(NOTHING, self.box(right)), *_decimal(right)))
@@ -77,7 +77,7 @@ class Typesetter:
             columns = (zip(*cells[i::count], strict=True) for i in range(count))
             width = sum(max(box.width for box in side) for column in columns for side in column)
             if width + count * (_RELATION + _COLUMN_GAP) <= room:
-                texts = [f"{left.tex} &= {right.tex}" for left, right in cells]
+                texts = [f"{a.tex} &{mathematics(relation)} {b.tex}" for a, b in cells]
                 return [" & ".join(texts[i : i + count]) for i in range(0, len(texts), count)]
         return []
 
@@ -178,7 +178,9 @@ class Typesetter:
             return _run(Piece(Box(rf"\mathrm{{E}}{left}", 13), first, Box(right, 6)))
         *others, last = first, *rest
         listed = _run(*(Piece(NOTHING, box, Box(", ", 5)) for box in others), Piece(NOTHING, last))
-        return _parenthesized(listed, _FUNCTIONS.get(call.func) or name_box(call.func.__name__))
+        return _parenthesized(
+            listed, _FUNCTIONS.get(call.func) or self._names.get(call.name) or name_box(call.name)
+        )
 
     def _sigma(self, total: sympy.Expr) -> Box:
         if not isinstance(total, sympy.Sum):

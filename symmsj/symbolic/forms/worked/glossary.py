@@ -27,7 +27,7 @@ from symmsj.symbolic.algebra.shortener import Shortener, converter, make_field
 
 # For each kind of name: the letters that it may be printed with, and its meaning.
 KINDS = {
-    "rate": ("μ r ν", "the total rate out of #"),
+    "rate": ("μ", "the total rate out of #"),
     "completions": ("μ_c", "the completion rate in #"),
     "P": ("P Π", "the chance that a jump from # leads to #"),
     "q": ("q Q φ", "the chance that, from #, the key state # comes next"),
@@ -95,7 +95,8 @@ class Glossary:
         self.meanings: dict[sympy.Symbol, str] = {}
         free = Letters(self.parameters.symbols)
         self.letters = {kind: free(letters) for kind, (letters, _) in KINDS.items()}
-        self.letters["completions"] = f"{self.letters['rate']}_c"
+        # As a function of the state, μ is the paper's rate, whatever the parameters are called.
+        self.letters |= {"rate": "μ", "completions": "μ_c"}
         self.letters["h_mean"] = f"{self.letters['h']}(Y)"
         self._suffixes = ["_".join(re.findall("[A-Za-z0-9]+", state)) for state in self._states]
         if len({*self._suffixes} - {""}) < len(self._states) or max(map(len, self._suffixes)) > 20:

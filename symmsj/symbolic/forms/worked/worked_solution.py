@@ -172,5 +172,4 @@ class WorkedSolution(StepsSolution):
         if not quantities:
             return None
         rules = self._rules | {name: rule() for name, rule in self._sums.items()}
-        narrator = Narrator(self._names, self._chain, rules, self._results)
-        return Working(list(narrator.passages(quantities)), self._names.notation)
+        return Narrator(self._names, self._chain, rules, self._results).working(quantities)

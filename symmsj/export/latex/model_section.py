@@ -1,0 +1,112 @@
+"""The opening of a document: the model in sentences, with its classes, and the notation."""
+
+from symmsj.chains.build import Model, workload_of
+from symmsj.chains.process import ServiceProcess
+from symmsj.errors import counted
+from symmsj.export.description import class_rows, options, servers_of
+from symmsj.export.latex.fragment import Page, ragged
+from symmsj.export.latex.tables import captioned, tabulars
+from symmsj.model.workload import Workload
+from symmsj.results.passages import Words
+
+_SINGLE_QUEUE = """Jobs arrive at a single queue in a Poisson process of rate $λ$. A finite Markov
+    chain drives the service. Some of its transitions complete the oldest job, and the chain moves
+    in the same way whether or not a job is present. With an endless supply of jobs, we call this
+    chain the saturated system."""
+_CLASSES = r"""Each job independently belongs to a class in Table~\ref{tab:classes}. The class gives
+the job's \emph{need}, which is what the job holds while it runs, and the distribution of its
+duration."""
+_POLICIES = {
+    "FCFS": "Jobs start in the order of their arrival (FCFS), so a job that does not fit in the "
+    "free servers blocks all jobs behind it.",
+    "FirstFit": "At every event, the scheduler goes through the {n} oldest jobs in order, and runs "
+    "each one that fits (FirstFit).",
+    "MaxPacking": "At every event, the scheduler runs the set among the {n} oldest jobs that fits "
+    "with the largest total need, and breaks ties for the oldest (MaxPacking).",
+    "ServerFilling": "At every event, the scheduler takes the fewest oldest jobs whose needs add "
+    "up to all the servers, and runs each one that fits, largest first (ServerFilling).",
+}
+_PAUSES = "A running job that is not chosen pauses, and keeps its progress."
+_SET_UP = """The jobs to run are chosen as if all servers were on. A server is needed if a chosen
+job is to use it, and is idle otherwise. Each server switches by itself, and the chosen jobs start
+in order as enough servers come on."""
+_DURATIONS = {
+    "Exp": "An Exp duration is exponential, with the given rate unless a mean is named.",
+    "Erlang": "An Erlang duration is the given number of exponential phases in a row, each with "
+    "the given rate.",
+    "HyperExp": "A HyperExp duration is exponential, with a rate that is drawn from its second "
+    "list by the probabilities in its first.",
+    "Coxian": "A Coxian duration lists the rates of its phases, and then the probabilities of "
+    "going on from each phase to the next.",
+    "PhaseType": "A PhaseType duration is given by its initial distribution and its sub-generator.",
+    "TwoMoments": "A TwoMoments duration is phase-type, with the given mean and squared "
+    "coefficient of variation.",
+    "ForkJoin": "A ForkJoin job starts the given number of exponential tasks together, and each "
+    "task frees its servers when it ends.",
+    "Dag": "A Dag job lists the rates of its exponential tasks, and then the pairs of tasks in "
+    "which the first must end before the second starts.",
+}
+_SATURATED = """The saturated system is the same cluster with an endless supply of waiting jobs. It
+    is a finite Markov chain."""
+_NOTATION = """The response time $T$ of a job lasts from its arrival to its completion. {saturated}
+    Let $λ*$ be the long-run rate at which the saturated system completes jobs. Let $Y$ be its state
+    at a random time, and $Y_d$ its state just after a random completion. The relative completions
+    $Δ(y)$ are the extra jobs that it completes on average, in the long run, if it starts in the
+    state $y$ and not in steady state. We write $Δ(Y_d)$ for their mean under $Y_d$."""
+_MARKS = {
+    ":": "The phase of a job follows a colon.",
+    "^": "A power counts equal jobs.",
+    "@": "The pool of a job follows the sign @.",
+    "*": "A star marks a paused job that still holds its servers.",
+    "|": "The state of the servers follows the bar.",
+    "on=": "There, on=$n$ means that $n$ servers are switched on.",
+}
+# Columns of text that is longer than this get fixed widths, in which their lines can break.
+_LONGEST_ROW = 130
+_FIXED = "".join(
+    rf">{{\raggedright\arraybackslash}}p{{{w}\linewidth}}" for w in (0.2, 0.12, 0.2, 0.3)
+)
+
+
+def model_section(model: Model, page: Page) -> list[str]:
+    workload = workload_of(model)
+    parts = _about_workload(workload, page) if workload else page.prose(Words(_SINGLE_QUEUE))
+    parts += ["", *page.prose(Words(_NOTATION.format(saturated=_SATURATED * bool(workload))))]
+    if isinstance(model, ServiceProcess) and page.states:
+        parts.append(ragged(f"{_about_states(model)} {page.state_list()}."))
+    return parts
+
+
+def _about_workload(workload: Workload, page: Page) -> list[str]:
+    arrivals = r"in a Poisson process of rate $\lambda$."
+    if workload.arrivals:
+        arrivals = r"""in bursts, at the long-run rate $\lambda$. Their rate at any time is in
+proportion to the weight of the arrival mode, which follows a Markov chain."""
+    policy, sentences = workload.policy, [f"Jobs arrive at {servers_of(workload, page)} {arrivals}"]
+    sums = [page.sums_to_one(constraint.total) for constraint in workload.parameters.constraints]
+    sentences += [_CLASSES, *[f"The probabilities satisfy {' and '.join(sums)}."] * bool(sums)]
+    kinds = dict.fromkeys(type(job_class.duration).__name__ for job_class in workload.classes)
+    sentences += [_DURATIONS[kind] for kind in kinds if kind in _DURATIONS]
+    own = f"At every event, the policy {page.name(str(policy))} chooses which jobs run."
+    sentences.append(_POLICIES[policy.name].format(n=policy.window) if policy.is_built_in else own)
+    sentences += [_PAUSES] * (policy.name != "FCFS")
+    sentences += [f"{line[0].upper()}{line[1:]}." for line in options(workload, page)]
+    sentences += [_SET_UP] * (workload.setup_rate is not None)
+    share = workload.share(workload.classes[0])[0].replace("_", " ")
+    rows = [["class", "need", share, "duration"], *class_rows(workload, page)]
+    longest = sum(max(map(len, column)) for column in zip(*rows, strict=True))
+    columns = "llll" if longest <= _LONGEST_ROW * page.line_width / 450 else _FIXED
+    return [*sentences, captioned("The classes of jobs.", "classes", [*tabulars(rows, columns)])]
+
+
+def _about_states(process: ServiceProcess) -> str:
+    listed = f"The saturated system has {counted(len(process.states), 'state')}:"
+    if process.workload is None:
+        return listed
+    meaning = """A state lists the running jobs by class, and a class is named after its need.
+If the needs add up to more than the servers, the last job is not running, but waits to fit."""
+    if process.lists_jobs_in_order:
+        meaning = """A state lists the classes of the oldest jobs, in the order of their arrival.
+Where several such lists behave alike, one stands for all."""
+    notes = [note for mark, note in _MARKS.items() if any(mark in y for y in process.states)]
+    return " ".join([meaning, *notes, listed])

@@ -1,0 +1,67 @@
+"""The theorem of a result: what it claims, with every name that the claim uses."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+from symmsj.errors import LimitError
+from symmsj.export.presentation import Presentation, add_statement, present
+from symmsj.results.passages import STABLE, Passage, Words, needed_by
+from symmsj.results.quantities import PREDICTION
+from symmsj.results.solution import Solution
+from symmsj.results.statement import NotDefinedError
+
+EXACT_MEAN = "response_time"
+# A chain with more states than this has too many states with room for its exact mean to be short.
+_MOST_STATES = 12
+_OPENINGS = {"threshold": STABLE, "delta_departure": "The relative completions at departures are"}
+
+
+def bounded_term(shown: Presentation) -> str:
+    opening = "With the true $λ*$ and $Δ(Y_d)$, this" if "accuracy" in shown.sections else "This"
+    return f"{opening} formula is exact only up to the term $O(1)$, which is bounded at all loads."
+
+
+def present_theorem(solution: Solution, only: Iterable[str], document: bool) -> Presentation:
+    """The exact mean takes the place of the prediction where it is short."""
+    shown = present(solution, only, document)
+    is_small = 0 < len(solution.states) <= _MOST_STATES
+    if is_small and PREDICTION in shown.sections and not solution.caveat:
+        with suppress(NotDefinedError, LimitError):
+            stated = solution.statement(EXACT_MEAN)
+            if not stated.has_steps and len(stated.weights.symbols if stated.weights else ()) <= 2:
+                add_statement(EXACT_MEAN, solution, shown, is_asked=False)
+    shown.omitted = [name for name in shown.omitted if name != EXACT_MEAN]
+    return shown
+
+
+def claims(shown: Presentation) -> tuple[list[Passage], list[Passage]]:
+    """Those about λ* and Δ(Y_d), and then the names that they use."""
+    if shown.working:
+        return [*shown.working.theorem], [*shown.working.names]
+    results = [
+        Passage("", Words(words), shown.listings[name], relation=shown.relation, label=name)
+        for name, words in _OPENINGS.items()
+        if name in shown.listings
+    ]
+    names = needed_by((f for passage in results for _, f in passage.equations), shown.definitions)
+    words = Words(
+        "These formulas use the following steps, in order." if shown.has_steps else "with"
+    )
+    return results, [Passage("", words, names, relation=shown.relation)] * bool(names)
+
+
+def theorem(shown: Presentation) -> list[Passage]:
+    (results, names), sections = claims(shown), shown.sections
+    is_exact = EXACT_MEAN in sections
+    mean = [*sections.get(EXACT_MEAN if is_exact else PREDICTION, ())]
+    if mean:
+        mean[0] = replace(
+            mean[0], label=EXACT_MEAN, after=Words(bounded_term(shown) * (not is_exact))
+        )
+    claimed = [*sections.get("stability", ()), *mean, *sections.get("burstiness", ())]
+    # A few factors stay beside their formulas, and a table or many steps come after every claim.
+    is_long = shown.working or shown.has_steps
+    parts = [*results, *claimed, *names] if is_long else [*results, *names, *claimed]
+    accuracy = [Passage("", passage.words) for passage in sections.get("accuracy", ())]
+    return [replace(passage, title="") for passage in parts] + accuracy
