@@ -36,7 +36,7 @@ notebooks: $(VENV)/has-dev
 
 images: $(VENV)/has-dev
 	mkdir -p build
-	pdflatex -interaction=batchmode -output-directory=build derivations/k2.tex
+	for run in 1 2; do pdflatex -interaction=batchmode -output-directory=build derivations/k2.tex; done
 	pdftoppm -png -r 90 -f 1 -l 1 -x 60 -y 70 -W 650 -H 850 -singlefile build/k2.pdf docs/images/page
 	$(BIN)/symmsj plot -k 10 --class 1 0.1 'Exp(0.1)' --class 10 0.9 'Exp(1)' --simulate \
 		-o docs/images/response.png

@@ -71,7 +71,7 @@ def draw_against_load(
             import_extra("matplotlib.ticker", "plot").PercentFormatter(1)
         )
         axes.axhline(0, color="0.5", linewidth=0.6)
-    axes.legend(frameon=False, fontsize="small")
+    axes.legend(edgecolor="none", fontsize="small")
 
 
 def figure_format(path: str | os.PathLike[str]) -> str:

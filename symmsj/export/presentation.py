@@ -75,10 +75,6 @@ class Presentation:
     def passages(self) -> list[Passage]:
         return [passage for section in self.sections.values() for passage in section]
 
-    @property
-    def definitions_title(self) -> str:
-        return "Steps" if self.has_steps else "Named factors"
-
     def symbol(self, quantity: str, *arguments: str | sympy.Expr) -> sympy.Symbol:
         symbol = symbol_of(quantity, *arguments)
         spelling = spelling_of(quantity, *arguments)

@@ -62,10 +62,9 @@ def result_text(
     }
     blocks, passages = [], [*_listed(shown, shown.definitions, shown.listings), *shown.passages]
     if model is not None:
-        own = {
-            name: letter for letter, name in GREEK.items() if name not in model.parameters.symbols
-        }
-        blocks, passages, names = [[model_text(model)]], _result_first(shown, model), own | names
+        # Our own Greek letters are written as in the prose. Parameters stay as they were typed.
+        names |= {name: x for x, name in GREEK.items() if name not in model.parameters.symbols}
+        blocks, passages = [[model_text(model)]], _result_first(shown, model)
     printer = PlainPrinter(shown.ordering(), names)
     for passage in passages:
         if passage.title or not blocks:
@@ -86,16 +85,18 @@ def result_text(
 
 
 def _listed(shown: Presentation, names: Definitions, parts: Iterable[str]) -> list[Passage]:
-    titles = {
-        part: QUANTITIES[part].title if part in QUANTITIES else "Sensitivity" for part in parts
-    }
-    lists = {shown.definitions_title: names} | {titles[p]: shown.listings[p] for p in titles}
+    lists = {"Steps" if shown.has_steps else "Named factors": names}
+    for part in parts:
+        lists[QUANTITIES[part].title if part in QUANTITIES else "Sensitivity"] = shown.listings[
+            part
+        ]
     return [Passage(title, equations=e, relation=shown.relation) for title, e in lists.items() if e]
 
 
 def _result_first(shown: Presentation, model: Model) -> list[Passage]:
     (results, names), sections = claims(shown), dict(shown.sections)
     first = [Passage("Result")]
+    # A family's passages open with its theorem, which is its result.
     if results and results[0] in shown.passages:
         first, results, names = sections.pop("working"), [], []
     first += [Passage("", equations=p.equations, relation=p.relation) for p in results]
@@ -107,11 +108,11 @@ def _result_first(shown: Presentation, model: Model) -> list[Passage]:
     pointer = _EXACT_MEAN * bool(workload and workload.is_sized and has_gate(workload))
     first += [Passage(words=Words(bounded_term(shown) + pointer))] * bool(mean)
     first += [p for key in ("accuracy", "stability", "burstiness") for p in sections.pop(key, ())]
-    more = " ..." if len(shown.states) > _LISTED_STATES else ""
-    # Users' labels must stay text, so they go in as the name of a symbol.
-    states = Words(
-        "$<all>$", {"all": sympy.Symbol("  ".join(shown.states[:_LISTED_STATES]) + more)}
+    listed = "  ".join(shown.states[:_LISTED_STATES]) + " ..." * (
+        len(shown.states) > _LISTED_STATES
     )
+    # Users' labels must stay text, so they go in as the name of a symbol.
+    states = Words("$<all>$", {"all": sympy.Symbol(f"{listed} ")})
     rest = shown.definitions if shown.has_steps else [d for d in shown.definitions if d not in used]
     return [
         *first,

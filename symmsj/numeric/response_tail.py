@@ -49,7 +49,7 @@ class ResponseTail:
         self._start = np.concatenate([rate * entering, free @ taken])
         self._left = np.concatenate([np.linalg.solve(-queued, np.ones(busy)), np.ones(size - busy)])
         self._start /= self._start @ self._left
-        self._unit = _STEP / abs(generator).sum(axis=1).max()
+        self._unit = _STEP / float(abs(generator).sum(axis=1).max())
         self._step = generator * self._unit
         # exp(2^i steps) - I, which keeps the slow rates that 1 + them would round away.
         self._powers = [_series(self._step, np.eye(size))]

@@ -11,7 +11,7 @@ from symmsj.results.occupancy import Occupancy
 from symmsj.results.passages import Equation, Letters, Notation, Passage, Spelling, Words
 
 _MOST_LISTED = 200
-_WEIGHT = "The weight $<weight>$ lies between 0 and 1, and is"
+_WEIGHT = "The weight $<weight>$ lies between 0 and 1, and is given by"
 _ROOT = "where $<s>$ is the only positive root of the equation"
 _RETURNS = """The weights follow from row vectors ${Psi}(y)$, with an entry for each state with
     room. If $y$ has room, ${Psi}(y)$ is the unit vector of $y$. In the other states below, a job
@@ -55,9 +55,8 @@ def _of_two_states(workload: Workload, weights: Weights, free: Letters) -> list[
     root = (z - 2 * mu * p / (2 * mu + s)) * (z - alone), p * mu * alone / (mu + s)
     slots = {"s": s, "weight": weights.symbols[1]}
     return [
-        Passage("", Words(_WEIGHT, slots), [(weights.symbols[1], weight)]),
+        Passage("", Words(_WEIGHT, slots), [(weights.symbols[1], weight), *names], is_list=True),
         Passage("", Words(_ROOT, slots), [root]),
-        Passage("", Words("in which"), names, is_list=True),
     ]
 
 
