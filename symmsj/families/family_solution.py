@@ -22,6 +22,8 @@ from symmsj.model.workload import Workload
 from symmsj.results.broadcasting import pointwise, split_arrival_rate
 from symmsj.results.direction import Direction
 from symmsj.results.passages import (
+    NOTATION,
+    SATURATED,
     Definitions,
     Equation,
     Letters,
@@ -33,12 +35,6 @@ from symmsj.results.passages import (
 from symmsj.results.quantities import DERIVED, SOLVED
 from symmsj.results.solution import Solution
 from symmsj.results.statement import Convert, Statement
-
-_SETTING = """In the saturated system there is always another job waiting. Its long-run completion
-    rate $λ*$ is the stability threshold of the queue."""
-_DELTA = """ Let $Y_d$ be the distribution of its state just after a completion. The relative
-    completions $Δ(y)$ are how many more jobs complete, in the long run, from a start in state $y$
-    than from a start in steady state, and $Δ(Y_d)$ is their mean under $Y_d$."""
 
 
 class Kind(NamedTuple):
@@ -127,8 +123,7 @@ class FamilySolution(Solution):
         passages = theorem = self.theorem("delta_departure" in quantities)
         proof = self.proof() if document else []
         if document:
-            setting = _SETTING + _DELTA * ("delta_departure" in self.offered)
-            passages = [*theorem, self.say(setting, title="Proof"), *proof]
+            passages = [*theorem, self.say(SATURATED + NOTATION, title="Proof"), *proof]
         return Working(
             passages, self.in_documents if document else {}, theorem, (), proof, self.title
         )

@@ -54,6 +54,13 @@ def slope_of(name: sympy.Expr) -> sympy.Expr:
 THRESHOLD, DELTA_DEPARTURE = symbol_of("threshold"), symbol_of("delta_departure")
 
 
+SATURATED = """The saturated system is the same cluster with an endless supply of waiting jobs. It
+    is a finite Markov chain. """
+NOTATION = """Let $λ*$ be the long-run rate at which the saturated system completes jobs. Let $Y$ be
+    its state at a random time, and $Y_d$ its state just after a random completion. The relative
+    completions $Δ(y)$ are the extra jobs that it completes on average, in the long run, if it
+    starts in the state $y$ and not in steady state. We write $Δ(Y_d)$ for their mean under
+    $Y_d$."""
 STABLE = "The queue is stable for arrival rates $λ$ below the threshold $λ*$, which is given by"
 
 

@@ -7,7 +7,7 @@ from symmsj.export.description import class_rows, options, servers_of
 from symmsj.export.latex.fragment import Page, ragged
 from symmsj.export.latex.tables import captioned, tabulars
 from symmsj.model.workload import Workload
-from symmsj.results.passages import Words
+from symmsj.results.passages import NOTATION, SATURATED, Words
 
 _SINGLE_QUEUE = """Jobs arrive at a single queue in a Poisson process of rate $λ$. A finite Markov
     chain drives the service. Some of its transitions complete the oldest job, and the chain moves
@@ -46,13 +46,7 @@ _DURATIONS = {
     "Dag": "A Dag job lists the rates of its exponential tasks, and then the pairs of tasks in "
     "which the first must end before the second starts.",
 }
-_SATURATED = """The saturated system is the same cluster with an endless supply of waiting jobs. It
-    is a finite Markov chain."""
-_NOTATION = """The response time $T$ of a job lasts from its arrival to its completion. {saturated}
-    Let $λ*$ be the long-run rate at which the saturated system completes jobs. Let $Y$ be its state
-    at a random time, and $Y_d$ its state just after a random completion. The relative completions
-    $Δ(y)$ are the extra jobs that it completes on average, in the long run, if it starts in the
-    state $y$ and not in steady state. We write $Δ(Y_d)$ for their mean under $Y_d$."""
+_RESPONSE_TIME = "The response time $T$ of a job lasts from its arrival to its completion. "
 _MARKS = {
     ":": "The phase of a job follows a colon.",
     "^": "A power counts equal jobs.",
@@ -71,7 +65,7 @@ _FIXED = "".join(
 def model_section(model: Model, page: Page) -> list[str]:
     workload = workload_of(model)
     parts = _about_workload(workload, page) if workload else page.prose(Words(_SINGLE_QUEUE))
-    parts += ["", *page.prose(Words(_NOTATION.format(saturated=_SATURATED * bool(workload))))]
+    parts += ["", *page.prose(Words(_RESPONSE_TIME + SATURATED * bool(workload) + NOTATION))]
     if isinstance(model, ServiceProcess) and page.states:
         parts.append(ragged(f"{_about_states(model)} {page.state_list()}."))
     return parts
