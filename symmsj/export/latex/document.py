@@ -120,13 +120,18 @@ def _remarks(solution: Solution, shown: Presentation, page: NumberedPage) -> lis
     in_theorem = (PREDICTION, EXACT_MEAN, "burstiness")
     remarks = [shown.sections[n] for n in DERIVED if n in shown.sections and n not in in_theorem]
     if approximation := shown.sections.get("approximate_response_time"):
-        approximation[-1] = replace(approximation[-1], after=Words(_APPROXIMATE))
+        # One paragraph and one list of names keep it to a few lines.
+        *names, result = approximation
+        words = replace(names[0].words, text=" ".join(p.words.text[:-1] + "." for p in names))
+        lines = [equation for passage in names for equation in passage.equations]
+        listed = replace(names[0], words=words, equations=lines, relation=shown.relation)
+        approximation[:] = listed, replace(result, after=Words(_APPROXIMATE))
     workload = workload_of(solution.model)
     if workload and has_gate(workload) and shown.sections.keys() & in_theorem[:2] == {PREDICTION}:
         remarks.append([Passage("The bounded term", Words(_BOUNDS))])
     parts = []
     for remark in remarks:
         parts += page.environment("remark", remark, remark[0].title)
-    if names := [rf"\texttt{{{escape(name)}}}" for name in shown.omitted]:
-        parts.append(f"Left out for length, though symmsj gives them by name: {', '.join(names)}.")
+    if omitted := ", ".join(rf"\texttt{{{escape(name)}}}" for name in shown.omitted):
+        parts.append(f"These are left out for length, though symmsj gives them by name: {omitted}.")
     return parts

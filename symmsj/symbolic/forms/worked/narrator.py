@@ -130,11 +130,8 @@ class Narrator:
         rules = [(name, self._rules[name]) for name, _ in self._listed("N")]
         rules += self._surplus() if self._listed("h") else []
         words = "The formulas use the following abbreviations."
-        for label, lines in (
-            ("D", rules + self._listed("D")),
-            ("q", self._listed("q", "L")),
-            ("G", self._listed("G")),
-        ):
+        lists = {"rules": rules, "D": self._listed("D"), "q": self._listed("q", "L")}
+        for label, lines in (lists | {"G": self._listed("G")}).items():
             if lines:
                 yield Passage("", Words(words), lines, is_list=True, label=label)
                 words = ""
