@@ -1,6 +1,5 @@
 """One workload at one load, by the best method that fits: exact where possible, else simulated."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -197,9 +196,12 @@ class Assessor:
         details = {key: Figure(getattr(exact, key), method) for key in keys}
         means = [Figure(mean, method) for mean in exact.response_time_by_class]
         details |= by_class(self.model, means)
-        with suppress(*NO_TAIL):
+        try:
             for q in PERCENTILES * self.with_percentiles:
                 details[f"percentile_{q}"] = Figure(exact.percentile(q), "solved: the exact tail")
+        except NO_TAIL as refusal:
+            remark = f"{without_remedy(refusal)}; for percentiles, use --method simulate"
+            self.remarks += [remark] * isinstance(refusal, LimitError)
         return Figure(exact.response_time, method), details
 
     def bounded_term(self) -> dict[str, Figure]:

@@ -114,7 +114,8 @@ class Derivation(Formulas):
             and not self._solution.statement(quantity).is_rational
         ):
             raise InvalidInputError(
-                f"{quantity} is not a rational function; use sympy's diff on its expression"
+                f"{quantity} is not a rational function; take a difference of its values, or use "
+                "sympy's diff if it has an expression"
             )
         direction = Direction.of(self._solution.parameters, parameter, against)
         return Sensitivity(self, quantity, direction.parameter, direction.speeds)

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from symmsj.errors import InvalidInputError, shown
 from symmsj.expressions.conversion import Value, to_positive_float
 from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import Parameters, Point
-from symmsj.results.broadcasting import bound, by_parts
+from symmsj.results.broadcasting import bound, by_parts, pointwise
 from symmsj.results.passages import (
     Column,
     Definitions,
@@ -28,7 +28,7 @@ from symmsj.results.passages import (
     Working,
     needed_by,
 )
-from symmsj.results.quantities import DERIVED
+from symmsj.results.quantities import DERIVED, QUANTITIES
 from symmsj.results.solution import Solution
 from symmsj.results.statement import NotDefinedError, Statement
 from symmsj.symbolic.algebra.fraction_solver import FractionSolver
@@ -40,6 +40,7 @@ _CAVEAT = """These formulas are approximate. {ranges}he largest relative error t
     $λ*$ and in $1 + Δ(Y_d)$ is <error>. At the load $ρ = λ/λ*$, the relative error of a response
     time can be $1 + 1/(1 − ρ)$ times as large, so that error grows near $λ*$. The mean number of
     idle servers can be off by <error> of the number of servers."""
+_ROUNDED = "With rounded numbers in it, this holds only to within the stated error."
 
 
 def _to_tolerance(value: Value) -> float:
@@ -122,10 +123,13 @@ class DecimalSolution(Solution):
     def statement(self, quantity: str) -> Statement:
         if quantity not in self._statements:
             stated, shorten = super().statement(quantity), cache(self._short)
+            first, *rest = (_changed(passage, shorten) for passage in stated.passages)
+            if QUANTITIES[quantity].on_request:
+                first = replace(first, after=Words(_ROUNDED))
             self._statements[quantity] = replace(
                 stated,
                 formula=shorten(stated.formula),
-                passages=[_changed(passage, shorten) for passage in stated.passages],
+                passages=[first, *rest],
                 definitions=[(name, shorten(formula)) for name, formula in stated.definitions],
             )
         return self._statements[quantity]
@@ -164,9 +168,9 @@ class DecimalSolution(Solution):
                     f"{name} is {float(point[name]):g}, but the decimal form holds only from "
                     f"{float(low):g} to {float(high):g}; derive it with a wider range"
                 )
-        if self._whole(quantity).weights:
-            # Weights have no rounded formula to follow, so the exact chain stands in.
-            return StepsSolution(Problem(self.model), 1).exact(quantity, values)
+        if QUANTITIES[quantity].on_request:
+            # A rounded bound could exclude the true mean, so the exact chain stands in.
+            return [sympy.Float(*self._chain.exact(quantity, values))]
         value = self._value(quantity, point)
         if math.isnan(value):
             # A step is 0/0 on an edge of the range, so the limit is taken from inside.
@@ -174,6 +178,15 @@ class DecimalSolution(Solution):
             point |= {name: point[name] + (x - point[name]) / 10**30 for name, x in inside.items()}
             value = self._value(quantity, point)
         return [sympy.Float(value)]
+
+    @cached_property
+    def _chain(self) -> Solution:
+        return StepsSolution(Problem(self.model), 1)
+
+    def function(self, quantity: str, modules: str) -> Callable[..., Any]:
+        if self.row(quantity).on_request and modules == "numpy":
+            return partial(pointwise, lambda point: float(*self.exact(quantity, point)), float)
+        return super().function(quantity, modules)
 
     def _value(self, quantity: str, point: Point) -> float:
         stated = self._whole(quantity)
@@ -207,4 +220,4 @@ def _changed(passage: Passage, change: Callable[[sympy.Expr], sympy.Expr]) -> Pa
 def _percent(error: float) -> str:
     """Two digits, rounded up."""
     unit = 10 ** math.floor(math.log10(max(100 * error, 1e-9)) - 1)
-    return f"{math.ceil(100 * error / unit) * unit:.2g}%" if error > 1e-11 else "below 1e-11"
+    return f"{math.ceil(100 * error / unit) * unit:.2g}%" if error > 1e-11 else "less than 1e-11"

@@ -7,7 +7,7 @@ import sympy
 from symmsj.chains.build import Model, workload_of
 from symmsj.chains.process import ServiceProcess
 from symmsj.export.presentation import Presentation
-from symmsj.export.theorem import EXACT_MEAN, claims
+from symmsj.export.theorem import claims
 from symmsj.results.passages import Column, Passage, Spelling, Table, Words, needed_by
 from symmsj.results.quantities import PER_STATE, PREDICTION, QUANTITIES
 
@@ -29,21 +29,22 @@ _GENERAL = """The steady state is the distribution that solves the balance equat
     constant. A start in steady state gains nothing, which fixes the constant:
     $centred: Σ_y Y(y) Δ(y) = 0.$ Finally, $mean: Δ(Y_d) = Σ_y Y_d(y) Δ(y).$"""
 _WRITTEN_OUT = {
+    "generator": "The generator of the chain has these entries that are not 0:",
     "balance_equations": "With the rates put in, @balance and the sum of the probabilities read",
-    "delta_recurrence": "Likewise @recurrence, divided by $μ(y)$, and @centred read",
+    "delta_recurrence": "With the rates put in, @recurrence divided by $μ(y)$ and @centred read",
 }
 _SOLVED = """[[The steady state in @stationary solves @balance_equations, as substitution shows.]][[
     Putting that steady state into @throughput gives @threshold.]][[ Putting it into @departures
     gives the distribution of $Y_d$ in @departure.]][[ The values of $Δ(y)$ in @delta solve
     @delta_recurrence, again by substitution.]][[ Their mean @mean is @delta_departure.]]"""
 _ELIMINATED = """These linear systems were solved exactly, by removing the states one at a time."""
-_FITTED = """The exact solution of these equations is far longer than the theorem's formulas. {how}
+_FITTED = """The theorem's formulas stand in for the exact solution of these equations. {how}
     Their error was then measured at points that played no part in choosing them; see @manual. That
     error is a measurement, and not a proved bound."""
 _HOW = {
-    True: """Those are ratios of polynomials with rounded coefficients, chosen to agree with
+    True: """They are ratios of polynomials with rounded coefficients, chosen to agree with
         numerical solutions over the whole range.""",
-    False: "Those are the solution with its numbers rounded.",
+    False: "They are that solution with its numbers rounded.",
 }
 _RESPONSE = """Theorem {number} of @paper states that the queue is stable for $λ < λ*$, and that its
     mean response time is then $(1 + Δ(Y_d))/(λ* − λ)$ up to a bounded term."""
@@ -51,8 +52,8 @@ _FINITE_SKIP = """ Its Section 7 extends that theorem from FCFS to every model i
     depends only on a fixed number of the oldest jobs and on a finite environment, as here."""
 _BURSTS = """ The term in $B$ is from @bursts, where it is proved for a single queue with Markovian
     service. Its use for multiserver jobs has been tested numerically, and has not been proved."""
-_EXACT = """ The exact formula @response_time for that term is derived in @manual, in the section on
-    the exact mean. That section names a few technical steps that are checked only numerically."""
+_EXACT = """ Our formulas for that term are derived in @manual, in the section on the
+    exact mean. That section names a few technical steps that are checked only numerically."""
 
 
 def proof(shown: Presentation, model: Model) -> Iterator[Passage]:
@@ -60,6 +61,9 @@ def proof(shown: Presentation, model: Model) -> Iterator[Passage]:
         yield Passage("The chain", Words(_RATES))
         yield from _rate_tables(shown, model) if "transitions" in shown.listings else ()
         yield Passage(EQUATIONS, Words(_GENERAL))
+    for name, opening in _WRITTEN_OUT.items():
+        if name in shown.listings and (name != "generator" or "transitions" not in shown.listings):
+            yield Passage("", Words(opening), shown.listings[name], label=name)
     if "accuracy" in shown.sections:
         yield Passage(
             "The approximation", Words(_FITTED.format(how=_HOW[len(model.parameters.free) == 1]))
@@ -68,12 +72,13 @@ def proof(shown: Presentation, model: Model) -> Iterator[Passage]:
         yield from shown.working.proof
     else:
         yield from shown.sections.get("shortcut") or _by_substitution(shown)
-    if PREDICTION in shown.sections:
+    is_exact = any(QUANTITIES[name].on_request for name in shown.sections.keys() & QUANTITIES)
+    if is_exact or PREDICTION in shown.sections:
         workload = workload_of(model)
         words = _RESPONSE.format(number=4.2 if workload else 4.1)
         words += _FINITE_SKIP * bool(workload and not workload.is_plain_fcfs)
         words += _BURSTS * bool(workload and workload.arrivals)
-        yield Passage("The queue", Words(words + _EXACT * (EXACT_MEAN in shown.sections)))
+        yield Passage("The queue", Words(words + _EXACT * is_exact))
 
 
 def _written(shown: Presentation, text: str, *states: str) -> sympy.Symbol:
@@ -104,9 +109,6 @@ def _rate_tables(shown: Presentation, process: ServiceProcess) -> Iterator[Passa
 
 
 def _by_substitution(shown: Presentation) -> Iterator[Passage]:
-    for name, words in _WRITTEN_OUT.items():
-        if name in shown.listings:
-            yield Passage("", Words(words), shown.listings[name], label=name)
     rows = [_written(shown, "#", state) for state in shown.states]
     columns = [
         Column(

@@ -24,6 +24,9 @@ def bounded_term(shown: Presentation) -> str:
 
 def present_theorem(solution: Solution, only: Iterable[str], document: bool) -> Presentation:
     """The exact mean takes the place of the prediction where it is short."""
+    if only := list(only):
+        # A theorem always claims λ*, and a family's proof covers Δ(Y_d) with it.
+        only += solution.headline[: 2 if solution.form == "family" else 1]
     shown = present(solution, only, document)
     is_small = 0 < len(solution.states) <= _MOST_STATES
     if is_small and PREDICTION in shown.sections and not solution.caveat:
@@ -56,9 +59,8 @@ def theorem(shown: Presentation) -> list[Passage]:
     is_exact = EXACT_MEAN in sections
     mean = [*sections.get(EXACT_MEAN if is_exact else PREDICTION, ())]
     if mean:
-        mean[0] = replace(
-            mean[0], label=EXACT_MEAN, after=Words(bounded_term(shown) * (not is_exact))
-        )
+        after = mean[0].after if is_exact else Words(bounded_term(shown))
+        mean[0] = replace(mean[0], label=EXACT_MEAN, after=after)
     claimed = [*sections.get("stability", ()), *mean, *sections.get("burstiness", ())]
     # A few factors stay beside their formulas, and a table or many steps come after every claim.
     is_long = shown.working or shown.has_steps

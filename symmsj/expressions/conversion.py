@@ -97,7 +97,8 @@ def to_positive_float(value: object, what: str) -> float:
 
 def to_percentile(value: object) -> sympy.Rational:
     with located("the percentile"):
-        number = to_expression(value)
+        # "99%" names percentile 99, where elsewhere it is the number 0.99.
+        number = to_expression(value.strip().removesuffix("%") if isinstance(value, str) else value)
     if number.free_symbols or not 0 <= number <= 100:
         raise InvalidInputError(f"the percentile is {shown(value)}; give a number from 0 to 100")
     return number

@@ -43,6 +43,7 @@ _OPENINGS = {
 }
 _ROOM = """There is one term for each state $y$ of the running jobs that has room, which means that
     nobody waits and the smallest job would fit. The empty system is $[]$."""
+_SOME = " Only the terms that can be the least or the greatest are listed."
 _STEPS = "Those formulas use the following steps, which solve three linear systems."
 
 
@@ -155,7 +156,7 @@ class _Terms:
         ]
         words = "Here $<load> = λ/λ*$ is the load" * (not is_limit)
         if len(self.names) > 2:
-            words += ". " * bool(words) + _ROOM
+            words += ". " * bool(words) + _ROOM + _SOME * (len(terms) < len(self.names))
         else:
             words += (", and" if words else "Here") if terms else "." * bool(words)
         passages = [Passage("", Words(_OPENINGS[quantity]), [(symbol_of(quantity), formula)])]
@@ -165,13 +166,17 @@ class _Terms:
         used = (right for passage in passages for _, right in passage.equations)
         if steps := needed_by(used, self._steps):
             passages.append(Passage("", Words(_STEPS), steps))
+        # A small u(y) has cancelled, and a class that never comes takes its states away.
+        chances = (job_class.probability for job_class in self._workload.classes)
+        pivots = [part for part in (*self._shares, *chances) if part.free_symbols]
         load = [(self._load, ARRIVAL_RATE / THRESHOLD)] * (not is_limit)
         return Statement(
             formula,
             passages,
-            needed_by([formula], [*load, *steps, *terms]),
+            needed_by([formula, *pivots], [*load, *self._steps, *terms]),
             self._notation,
             weights=weights,
             at_no_load=None if is_limit else self.duration,
             has_steps=bool(steps),
+            pivots=pivots,
         )

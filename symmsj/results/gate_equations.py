@@ -23,6 +23,9 @@ RelativeValues = Callable[[np.ndarray], tuple[Any, np.ndarray]]
 """From rewards, by time in the busy states and by visit in the others: their mean for each job
 that is taken, and each node's reward in the long run, with that mean taken off for each job."""
 
+# Floats cannot tell a smaller u from 0. Raising u by ε moves the sum of the weights by about ε, so
+# the mean and the bounds stay true to that accuracy. Only a vast upper bound gets smaller.
+_LEAST_SHARE = 1e-12
 _MOST_DOUBLINGS = 2_000
 # Up to this many states, extra digits cost so little that they are always carried.
 _SMALL = 60
@@ -48,6 +51,8 @@ def state_terms(
     _, squares = solve(np.concatenate([backlog[:busy], nothing - h * [cycle]]))
     wait, waits = solve(np.concatenate([np.where(gate.blocked, one, zero), nothing - h]))
     u = drift(backlog) + np.array([one])
+    if u.dtype == float:
+        u = np.maximum(u, _LEAST_SHARE)
     return [
         u,
         (h + drift(squares)) / u + np.array([mean_duration + wait - cycle]),

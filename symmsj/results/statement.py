@@ -20,6 +20,7 @@ from symmsj.results.quantities import QUANTITIES, SOLVED
 
 # Closer to λ* than this, an arrival rate cannot be told from it in floats.
 AT_THRESHOLD = 1 - 1e-12
+_LEAST_PIVOT = 1e-3
 
 Convert = Callable[[sympy.Expr], Any]
 StateTerms = tuple[Definitions, Sequence[Sequence[sympy.Expr]]]
@@ -59,6 +60,8 @@ class Statement:
     at_no_load: sympy.Expr | None = None
     """The value at λ = 0, where the formula would divide by 0."""
     has_steps: bool = False
+    pivots: Sequence[sympy.Expr] = ()
+    """Where one of these is small, the formula in symbols cannot be trusted in floats."""
 
     @property
     def parts(self) -> list[sympy.Expr]:
@@ -108,6 +111,14 @@ class Statement:
             is_stable = values[ARRIVAL_RATE.name] < solved("threshold") * AT_THRESHOLD
             result = np.where(is_stable, result, np.inf)
         return result if np.shape(result) else float(result)
+
+    def is_sound(self, values: Mapping[str, Any], solved: Callable[[str], Any]) -> Any:
+        """At each point, whether `in_floats` keeps about 12 digits."""
+        evaluate = float_evaluator(values)
+        with np.errstate(all="ignore"):
+            if self.pivots:
+                self.value(evaluate, solved)
+            return reduce(np.minimum, map(evaluate, self.pivots), 1.0) > _LEAST_PIVOT
 
     def _weighted(self, values: Mapping[str, Any], solved: Callable[[str], Any]) -> Any:
         """The weights are found for one arrival rate at a time, in a model with no symbol."""

@@ -10,6 +10,7 @@ import pytest
 import sympy
 
 import symmsj as sm
+from symmsj.results.quantities import QUANTITIES
 from tests.support import (
     BURSTY,
     EXAMPLES,
@@ -42,6 +43,7 @@ OTHERS = {
     "named": lambda: sm.derive(example("k3")).latex("response_time", "lower_bound", document=True),
     "threshold alone": lambda: sm.derive(example("k3")).latex("threshold", document=True),
     "two columns": lambda: sm.derive(example("k3")).latex(document=True, columns=2),
+    "a wide class": lambda: sm.derive(example("changing_need")).latex(document=True, columns=2),
     "a family in two columns": lambda: sm.two_classes().latex(document=True, columns=2),
 }
 
@@ -73,6 +75,13 @@ def test_the_stored_documents_are_papers(path):
 def test_other_documents_are_papers_and_compile(name, tmp_path):
     assert_is_a_paper(text := OTHERS[name]())
     assert compile_latex(text, tmp_path) == []
+
+
+@pytest.mark.parametrize("name", QUANTITIES)
+def test_any_one_quantity_makes_a_paper(name):
+    for model in (K2, example("k3")):
+        assert_is_a_paper(text := sm.derive(model).latex(name, document=True))
+        assert (r"\cite{manual}" in text) >= QUANTITIES[name].on_request
 
 
 @needs_tex

@@ -107,6 +107,7 @@ def test_a_probability_of_0_or_1(p_1, expected):
     d, point = sm.derive(K2), RUNNING_VALUES | {"p_1": p_1, "arrival_rate": 0.3}
     lower, mean, upper = (d.lambdify(n)(**point) for n in (BOUNDS[0], "response_time", BOUNDS[1]))
     assert mean == pytest.approx(expected, rel=1e-13)
+    assert [lower, upper] == pytest.approx([float(d.evaluate(name, point)) for name in BOUNDS])
     assert lower - 1e-12 <= mean <= upper + 1e-12
 
 
@@ -292,3 +293,36 @@ def test_out_of_reach_a_percentile_is_simulated_and_says_so():
     with pytest.warns(sm.SymmsjWarning, match="simulated; its 95% interval"):
         rate = queue.highest_arrival_rate(math.log(100), percentile=90, jobs=30_000, seed=1)
     assert rate == pytest.approx(0.5, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("servers", "need", "share"), [(128, 100, 0.2), (32, 17, 0.1), (16, 9, 0.01)]
+)
+def test_small_jobs_that_almost_never_delay_another(servers, need, share):
+    """There u(y) is far below the rounding of the differences that give it."""
+    model = workload(servers, (1, "p", "Exp(1)"), (need, "1 - p", "Exp(1)"))
+    queue = sm.OpenQueue(model.subs(p=share))
+    true, floats = queue.at(load=0.5), queue.saturated
+    rate = true.arrival_rate
+    assert floats.response_time(rate) == pytest.approx(true.response_time, rel=1e-9)
+    assert floats.lower_bound(rate) <= true.response_time <= floats.upper_bound(rate)
+    if servers <= 32:
+        d = sm.derive(model)
+        for name in BOUNDS:
+            exact = float(d.evaluate(name, p=share, arrival_rate=rate))
+            assert d.lambdify(name)(p=[share], arrival_rate=rate) == pytest.approx(
+                [exact], rel=1e-11
+            )
+
+
+def test_a_percentile_may_carry_its_sign():
+    assert sm.OpenQueue(RUNNING).at(0.72).percentile("99%") == pytest.approx(36.96353)
+
+
+def test_a_rounded_form_keeps_the_mean_between_its_bounds():
+    d = sm.derive(
+        workload(4, (1, 0.51372, "Exp(1.37191)"), (3, 0.48628, "Exp(0.0317717)")), "decimal"
+    )
+    names = ("lower_bound", "response_time", "upper_bound")
+    values = [d.lambdify(name)(arrival_rate=0.065256) for name in names]
+    assert values == sorted(values)

@@ -58,7 +58,7 @@ _MARKS = {
 # Columns of text that is longer than this get fixed widths, in which their lines can break.
 _LONGEST_ROW = 130
 _FIXED = "".join(
-    rf">{{\raggedright\arraybackslash}}p{{{w}\linewidth}}" for w in (0.2, 0.12, 0.2, 0.3)
+    rf">{{\raggedright\arraybackslash}}p{{{w}\linewidth}}" for w in (0.17, 0.12, 0.22, 0.3)
 )
 
 
