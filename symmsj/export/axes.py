@@ -71,7 +71,9 @@ def draw_against_load(
             import_extra("matplotlib.ticker", "plot").PercentFormatter(1)
         )
         axes.axhline(0, color="0.5", linewidth=0.6)
-    axes.legend(edgecolor="none", fontsize="small")
+    # The band between the bounds fills the corner that matplotlib would choose.
+    place = "upper center" if _BOUNDS in styles.values() else "best"
+    axes.legend(loc=place, edgecolor="none", fontsize="small")
 
 
 def figure_format(path: str | os.PathLike[str]) -> str:
