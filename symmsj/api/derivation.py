@@ -1,16 +1,16 @@
-"""The formulas of one chain, and the choice of the form that people read."""
+"""The formulas of one model: the ways to use them, and the choice of the form that people read."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import sympy
 
 from symmsj import limits
-from symmsj.api.formulas import Formulas
+from symmsj.api.lambdified import Lambdified
 from symmsj.api.sensitivity import Sensitivity
-from symmsj.chains.process import ServiceProcess
+from symmsj.chains.process import ByState, ServiceProcess
 from symmsj.errors import (
     ComputationError,
     FormulaTooLargeError,
@@ -19,16 +19,27 @@ from symmsj.errors import (
     Note,
     without_remedy,
 )
+from symmsj.export.code.program import source
+from symmsj.export.json_result import result_json
 from symmsj.export.latex import notebook
-from symmsj.expressions.conversion import Value
+from symmsj.export.latex.document import document as latex_document
+from symmsj.export.latex.fragment import fragment
+from symmsj.export.presentation import present
+from symmsj.export.text import conditions_text, result_text
+from symmsj.expressions.conversion import Value, substitute
+from symmsj.expressions.operators import Larger, Smaller, standard
+from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results import equations
+from symmsj.results.attributes import PerState, Quantities
 from symmsj.results.direction import Direction
-from symmsj.results.passages import written_out
-from symmsj.results.quantities import QUANTITIES, SINGLE, quantity_named
+from symmsj.results.passages import Definitions, written_out
+from symmsj.results.quantities import PER_STATE, QUANTITIES, RESULTS, SINGLE, quantity_named
 from symmsj.results.solution import Solution
 from symmsj.symbolic.algebra.problem import Problem
 from symmsj.symbolic.forms.chain_solution import ChainSolution
 from symmsj.symbolic.forms.choice import FORMS
+
+Values: TypeAlias = Mapping[Any, Value] | None
 
 TOLERANCE = 0.001
 # People read the decimal form in place of an exact one whose integers pass this many digits.
@@ -37,12 +48,15 @@ LONGEST_INTEGER = 12
 _MOST_ROUNDED_STEPS = 1_000
 
 
-class Derivation(Formulas):
+class Derivation(Quantities[sympy.Expr, sympy.Expr]):
     """The formulas of one model, made by `derive`. Exact ones are computed when first asked for.
 
     A quantity holds only on `constraints`, and may be written over `definitions`. So do not give it
     to sympy's diff, subs or limit; give them `expression(quantity)`.
     """
+
+    process: ServiceProcess
+    """The chain that the formulas solve."""
 
     def __init__(
         self,
@@ -68,6 +82,26 @@ class Derivation(Formulas):
         from symmsj.decimal_form.decimal_solution import DecimalSolution
 
         return DecimalSolution(self.process, *self._accuracy)
+
+    @property
+    def form(self) -> str:
+        return self._solution.form
+
+    @property
+    def symbols(self) -> tuple[sympy.Symbol, ...]:
+        """The parameters, in natural order."""
+        return tuple(self._solution.parameters.symbols.values())
+
+    @property
+    def constraints(self) -> tuple[sympy.Eq, ...]:
+        """The sums, such as p_1 + p_2 = 1, on which the formulas hold."""
+        sums = self._solution.parameters.constraints
+        return tuple(sympy.Eq(constraint.total, 1, evaluate=False) for constraint in sums)
+
+    @property
+    def definitions(self) -> Definitions:
+        """The names that the formulas are written over, in order, as (symbol, formula)."""
+        return list(self._solution.definitions)
 
     @property
     def error(self) -> float:
@@ -98,9 +132,78 @@ class Derivation(Formulas):
         """One for each state, then Δ(Y) = 0, in symbols like "Delta([1,2])" and "lambda^*"."""
         return equations.delta_recurrence(self.process)
 
-    def sensitivity(
-        self, quantity: str, parameter: object, against: object = None
-    ) -> "Sensitivity":
+    @overload
+    def expression(self, quantity: PerState) -> ByState[sympy.Expr]: ...
+    @overload
+    def expression(self, quantity: str) -> sympy.Expr: ...
+    def expression(self, quantity: str) -> Any:
+        """A quantity in the free parameters alone, which is safe for diff, subs and limit.
+
+        In each sum of probabilities the last is replaced, and λ is the symbol `arrival_rate`.
+        """
+        self._solution.check_explicit(quantity)
+        names = self._solution.parameters.dependents | {
+            ARRIVAL_RATE.name: sympy.Symbol("arrival_rate")
+        }
+        # sympy's own Max and Min would compare their long arguments anew, for minutes.
+        kept = (
+            f.replace(sympy.Max, Larger).replace(sympy.Min, Smaller) for f in self._whole(quantity)
+        )
+        return self._shaped(quantity, [standard(substitute(f, names)) for f in kept])
+
+    @overload
+    def evaluate(
+        self, quantity: PerState, values: Values = None, /, **named: Value
+    ) -> ByState[sympy.Expr]: ...
+    @overload
+    def evaluate(self, quantity: str, values: Values = None, /, **named: Value) -> sympy.Expr: ...
+    def evaluate(self, quantity: str, values: Values = None, /, **named: Value) -> Any:
+        """A quantity as an exact number, or one for each state. One probability may be omitted."""
+        return self._shaped(quantity, self._solution.exact(quantity, {**(values or {}), **named}))
+
+    def lambdify(self, quantity: str, modules: str = "numpy") -> Lambdified:
+        """A function of keyword arguments that broadcasts, in "numpy" or "mpmath" numbers."""
+        return Lambdified(self, quantity, modules)
+
+    def text(self, *quantities: str, document: bool = False) -> str:
+        """The results, or only those named, to read. `document` adds the equations behind them."""
+        is_whole = document or not quantities
+        solution = self._readable if is_whole else self._for(quantities)
+        text = result_text(
+            present(solution, quantities, document), solution.model if is_whole else None
+        )
+        # Programs read this text, so what the model's description would say is said apart.
+        if not is_whole and self.constraints and set(quantities) & set(RESULTS):
+            warnings.warn(conditions_text(solution.parameters), Note, stacklevel=2)
+        return text
+
+    def latex(self, *quantities: str, document: bool = False, columns: int = 1) -> str:
+        """The results, or only those named, as a fragment that needs amsmath only.
+
+        With `document`, a whole derivation that pdflatex compiles. With `columns=2`, the lines
+        fit one column of a two-column page.
+        """
+        solution = self._readable if document or not quantities else self._for(quantities)
+        if document:
+            return latex_document(solution, quantities, columns)
+        return fragment(present(solution, quantities), columns)
+
+    def json(self, *quantities: str, document: bool = False) -> str:
+        """The model and the results, under their attribute names. `document` adds the equations."""
+        return result_json(self._solution, quantities, document)
+
+    def code(self, language: str, *quantities: str, name: str = "formulas") -> str:
+        """Source in "python", "matlab" or "mathematica", whose function, if any, has this `name`.
+
+        By default it gives λ*, Δ(Y_d) and the prediction.
+        """
+        return source(language, self._solution, quantities, name)
+
+    def python(self) -> str:
+        """The source of a stand-alone function, `formulas`, for λ*, Δ(Y_d) and the prediction."""
+        return self.code("python")
+
+    def sensitivity(self, quantity: str, parameter: object, against: object = None) -> Sensitivity:
         """The partial derivative of λ*, Δ(Y_d), the prediction, the waste or the burstiness.
 
         When a probability rises, another falls to keep the sum at 1: `against`, or else the last.
@@ -122,6 +225,7 @@ class Derivation(Formulas):
 
     @cached_property
     def _readable(self) -> Solution:
+        """The form for what people read."""
         form, effort = self._asked
         if form:
             return self._solution
@@ -140,6 +244,7 @@ class Derivation(Formulas):
         return _announced(exact)
 
     def _for(self, quantities: Iterable[str]) -> Solution:
+        """The form in which quantities that are asked for by name are printed."""
         # No program of an earlier release reads these, so they are free to take the shortest form.
         form, effort = self._asked
         is_free = not form and any(quantity_named(q, QUANTITIES).on_request for q in quantities)
@@ -152,6 +257,7 @@ class Derivation(Formulas):
         return FORMS["fraction"](self._problem, self._asked[1])
 
     def _whole(self, quantity: str) -> list[sympy.Expr]:
+        """The formulas with no name in them but the parameters."""
         try:
             solution = self._fraction
             return [written_out(f, solution.definitions) for f in solution.formulas(quantity)]
@@ -160,6 +266,15 @@ class Derivation(Formulas):
                 f"{without_remedy(refusal)}, so there is no one expression; fix some "
                 "parameters, or use sensitivity for derivatives and evaluate for values"
             ) from None
+
+    def _function(self, quantity: str, modules: str) -> Callable[..., Any]:
+        return self._solution.function(quantity, modules)
+
+    def _quantity(self, name: str) -> Any:
+        return self._shaped(name, self._solution.formulas(name))
+
+    def _shaped(self, quantity: str, values: list[sympy.Expr]) -> Any:
+        return ByState(self.process, values) if quantity in PER_STATE else values[0]
 
     def __repr__(self) -> str:
         names = ", ".join(self.process.parameters.symbols) or "no parameter"

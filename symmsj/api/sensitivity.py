@@ -6,7 +6,6 @@ from typing import Any
 
 import sympy
 
-from symmsj.api.formulas import Formulas
 from symmsj.api.lambdified import Lambdified
 from symmsj.chains.build import own_rate
 from symmsj.errors import check_choice
@@ -31,11 +30,7 @@ class Sensitivity:
     """An exact partial derivative, made by `Derivation.sensitivity`, in that derivation's form."""
 
     def __init__(
-        self,
-        derivation: Formulas,
-        quantity: str,
-        parameter: sympy.Symbol,
-        speeds: dict[Any, sympy.Expr],
+        self, derivation: Any, quantity: str, parameter: sympy.Symbol, speeds: dict[Any, sympy.Expr]
     ) -> None:
         self._derivation = derivation
         self._request = Request(quantity, Direction(parameter, speeds))
@@ -47,7 +42,6 @@ class Sensitivity:
 
     @property
     def _solution(self) -> ChainSolution | FamilySolution:
-        assert isinstance(self._derivation._solution, ChainSolution | FamilySolution)
         return self._derivation._solution
 
     @cached_property
