@@ -1,7 +1,7 @@
 """The partial derivative of a quantity."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -17,7 +17,7 @@ from symmsj.expressions.conversion import Value
 from symmsj.families.family_solution import FamilySolution
 from symmsj.families.slopes import slope_at, slope_equations
 from symmsj.model.parameters import ARRIVAL_RATE
-from symmsj.results.broadcasting import pointwise, rounded
+from symmsj.results.broadcasting import over_arrays
 from symmsj.results.direction import Direction
 from symmsj.results.passages import Definitions
 from symmsj.symbolic.algebra.problem import Request
@@ -81,8 +81,7 @@ class Sensitivity:
         if isinstance(self._solution, ChainSolution):
             return NumericFunction(self._solution.problem, self._request, modules)
         check_choice("module", modules, ("numpy", "mpmath"))
-        kind = float if modules == "numpy" else object
-        return partial(pointwise, partial(rounded, self._exact, modules), kind)
+        return over_arrays(self._exact, modules)
 
     def text(self) -> str:
         return result_text(self._presentation(), with_conditions=True)
@@ -94,9 +93,8 @@ class Sensitivity:
         solution, quantity, direction = self._solution, self._request.quantity, self._direction
         if isinstance(solution, ChainSolution):
             return present_sensitivity(solution.parameters, quantity, direction, *self._derived)
-        equations = slope_equations(
-            solution, quantity, direction.following(own_rate(solution.model))
-        )
+        with_rate = direction.following(own_rate(solution.model))
+        equations = slope_equations(solution, quantity, with_rate)
         return present_slopes(solution, quantity, direction, equations)
 
     def __repr__(self) -> str:

@@ -27,7 +27,6 @@ from symmsj.results.passages import (
     fresh_symbols,
     needed_by,
     slope_of,
-    spelling_of,
     symbol_of,
 )
 from symmsj.results.quantities import (
@@ -75,12 +74,22 @@ class Presentation:
     def passages(self) -> list[Passage]:
         return [passage for section in self.sections.values() for passage in section]
 
+    @property
+    def left_out(self) -> str:
+        return f"Left out for length; ask for them by name (--only): {', '.join(self.omitted)}."
+
     def symbol(self, quantity: str, *arguments: str | sympy.Expr) -> sympy.Symbol:
-        symbol = symbol_of(quantity, *arguments)
-        spelling = spelling_of(quantity, *arguments)
+        symbol, row = symbol_of(quantity, *arguments), QUANTITIES[quantity]
+        spelling = Spelling(row.symbol, arguments, row.latex)
         is_taken = spelling.text in self.parameters.symbols
         self.notation[symbol] = Spelling(f"{spelling.text}'") if is_taken else spelling
         return symbol
+
+    def rates(self, process: ServiceProcess) -> list[Equation]:
+        return [
+            (self.symbol("transitions", t.source, t.target, sympy.S(t.completions)), t.rate)
+            for t in process.transitions
+        ]
 
     def ordering(self) -> Ordering:
         rates = [symbol for symbol, (text, *_) in self.notation.items() if text in ("λ*", "λ", "ρ")]
@@ -114,8 +123,7 @@ def chosen_parts(solution: Solution, only: Iterable[str], document: bool) -> lis
         everything = solution.offered if document else solution.results
         return [part for part in everything if _is_worth_giving(part, solution)]
     for part in [part for part in parts if QUANTITIES[part].source == "derived"]:
-        stated = solution.statement(part)
-        parts += [name for name in SINGLE if any(f.has(symbol_of(name)) for f in stated.parts)]
+        parts += [name for name in SINGLE if solution.statement(part).has(symbol_of(name))]
     return [part for part in QUANTITIES if part in parts]
 
 
@@ -205,10 +213,8 @@ def present_slopes(
 def _with_companions(shown: Presentation, direction: Direction) -> Presentation:
     if others := {f"p{i}": s for i, s in enumerate(direction.speeds) if s != direction.parameter}:
         names = ", ".join(f"$<{slot}>$" for slot in others)
-        remark = (
-            f"The derivative lets {names} change too, so that the probabilities still sum to 1."
-        )
-        shown.sections["companions"] = [Passage(words=Words(remark, others))]
+        text = f"The derivative lets {names} change too, so that the probabilities still sum to 1."
+        shown.sections["companions"] = [Passage(words=Words(text, others))]
     return shown
 
 
@@ -256,10 +262,7 @@ def _equations(part: str, solution: Solution, shown: Presentation) -> list[Equat
     process = solution.model
     assert isinstance(process, ServiceProcess)
     if part == "transitions":
-        return [
-            (shown.symbol(part, t.source, t.target, sympy.S(t.completions)), t.rate)
-            for t in process.transitions
-        ]
+        return shown.rates(process)
     if part == "generator":
         entries = sorted(process.generator.todok().items())
         return [
@@ -288,17 +291,15 @@ def _name_factors(
     printer, uses = PlainPrinter(), Counter[sympy.Expr]()
     for formula in formulas:
         sums = [(base, power) for base, power in _factors(formula) if base.is_Add]
-        is_long = (
-            sum(len(base.args) for base, _ in sums) > _LONG / 4 or len(printer(formula)) >= _LONG
-        )
+        terms = sum(len(base.args) for base, _ in sums)
+        is_long = terms > _LONG / 4 or len(printer(formula)) >= _LONG
         for base, power in sums:
             # A long fraction cannot be broken across lines until its denominator has a name.
             # A short rounded one is copied by itself, so it stays whole.
             uses[base] += 2 if power < 0 and is_long else is_exact or is_long
     worthy = [b for b, count in uses.most_common() if count > 1 and len(printer(b)) >= _SHORT]
-    if len(worthy) == 1 and not any(
-        name.rstrip("0123456789_") == "D" for name in parameters.symbols
-    ):
+    is_taken = any(name.rstrip("0123456789_") == "D" for name in parameters.symbols)
+    if len(worthy) == 1 and not is_taken:
         return {worthy[0]: sympy.Symbol("D")}
     return dict(zip(worthy, fresh_symbols("D", parameters.symbols), strict=False))
 

@@ -1,14 +1,13 @@
 """The proof of a result's theorem, from the chain's equations to the sources that it rests on."""
 
 from collections.abc import Iterator
-
-import sympy
+from functools import partial
 
 from symmsj.chains.build import Model, workload_of
 from symmsj.chains.process import ServiceProcess
 from symmsj.export.presentation import Presentation
 from symmsj.export.theorem import claims
-from symmsj.results.passages import Column, Passage, Spelling, Table, Words, needed_by
+from symmsj.results.passages import Column, Passage, Table, Words, needed_by, spelled_as
 from symmsj.results.quantities import PER_STATE, PREDICTION, QUANTITIES
 
 # With more states than this a matrix of rates is mostly zeros, so each transition gets a row.
@@ -65,9 +64,8 @@ def proof(shown: Presentation, model: Model) -> Iterator[Passage]:
         if name in shown.listings and (name != "generator" or "transitions" not in shown.listings):
             yield Passage("", Words(opening), shown.listings[name], label=name)
     if "accuracy" in shown.sections:
-        yield Passage(
-            "The approximation", Words(_FITTED.format(how=_HOW[len(model.parameters.free) == 1]))
-        )
+        how = _HOW[len(model.parameters.free) == 1]
+        yield Passage("The approximation", Words(_FITTED.format(how=how)))
     elif shown.working:
         yield from shown.working.proof
     else:
@@ -81,44 +79,33 @@ def proof(shown: Presentation, model: Model) -> Iterator[Passage]:
         yield Passage("The queue", Words(words + _EXACT * is_exact))
 
 
-def _written(shown: Presentation, text: str, *states: str) -> sympy.Symbol:
-    symbol = sympy.Symbol(f"{text}{states}")
-    shown.notation[symbol] = Spelling(text, states)
-    return symbol
-
-
 def _rate_tables(shown: Presentation, process: ServiceProcess) -> Iterator[Passage]:
+    written = partial(spelled_as, shown.notation)
     is_matrix = len(process.states) <= _MOST_MATRIX_STATES
     for count, which in ((1, "complete a job"), (0, "complete no job")):
         rate, label = f"μ(y, y', {count})", f"rates{count}"
-        headers = [_written(shown, "#", y) for y in process.states]
-        headers = headers if is_matrix else [_written(shown, rate)]
+        headers = [written("#", y) for y in process.states]
+        headers = headers if is_matrix else [written(rate)]
         columns = [Column(header, {}, label) for header in headers]
         for move, equation in zip(process.transitions, shown.listings["transitions"], strict=True):
             if move.completions == count and is_matrix:
-                columns[process.index(move.target)].cells[headers[process.index(move.source)]] = (
-                    equation
-                )
+                columns[process.index(move.target)].cells[written("#", move.source)] = equation
             elif move.completions == count:
-                columns[0].cells[_written(shown, "# → #", move.source, move.target)] = equation
+                columns[0].cells[written("# → #", move.source, move.target)] = equation
         caption = f"The rates ${rate}$ of the transitions that {which}."
         caption += " The row is $y$ and the column is $y'$. A blank is 0." * is_matrix
-        corner = _written(shown, "y" if is_matrix else "y → y'")
+        corner = written("y" if is_matrix else "y → y'")
         if columns := [column for column in columns if column.cells]:
             yield Passage(table=Table(Words(caption), corner, columns, headers * is_matrix))
 
 
 def _by_substitution(shown: Presentation) -> Iterator[Passage]:
-    rows = [_written(shown, "#", state) for state in shown.states]
-    columns = [
-        Column(
-            _written(shown, QUANTITIES[name].symbol.replace("#", "y")),
-            dict(zip(rows, shown.listings[name], strict=True)),
-            name,
-        )
-        for name in PER_STATE
-        if name in shown.listings
-    ]
+    written = partial(spelled_as, shown.notation)
+    rows = [written("#", state) for state in shown.states]
+    columns = []
+    for name in (name for name in PER_STATE if name in shown.listings):
+        header = written(QUANTITIES[name].symbol.replace("#", "y"))
+        columns.append(Column(header, dict(zip(rows, shown.listings[name], strict=True)), name))
     is_checkable = {*PER_STATE, *_WRITTEN_OUT} <= shown.listings.keys()
     yield Passage("The solution", Words(_SOLVED if is_checkable else _ELIMINATED))
     stated = {name for passage in claims(shown)[1] for name, _ in passage.equations}
@@ -126,5 +113,5 @@ def _by_substitution(shown: Presentation) -> Iterator[Passage]:
     if names := [(name, formula) for name, formula in used if name not in stated]:
         yield Passage("", Words("The solution uses these further names, in order."), names)
     if columns:
-        table = Table(Words("The solution, state by state."), _written(shown, "y"), columns, rows)
+        table = Table(Words("The solution, state by state."), written("y"), columns, rows)
         yield Passage(table=table)

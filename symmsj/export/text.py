@@ -27,8 +27,8 @@ _EXACT_MEAN = " For the exact mean, ask for response_time by name (--only)."
 
 
 class _TextVoice:
-    def __init__(self, model: Model) -> None:
-        self._printer = PlainPrinter(Ordering(model.parameters.probability_names))
+    def __init__(self, parameters: Parameters) -> None:
+        self._printer = PlainPrinter(Ordering(parameters.probability_names))
 
     def name(self, text: str) -> str:
         return text
@@ -44,12 +44,11 @@ class _TextVoice:
 
 
 def model_text(model: Model) -> str:
-    return "\n  ".join(describe(model, _TextVoice(model)))
+    return "\n  ".join(describe(model, _TextVoice(model.parameters)))
 
 
 def conditions_text(parameters: Parameters) -> str:
-    printer = PlainPrinter(Ordering(parameters.probability_names))
-    sums = (f"{printer(constraint.total)} = 1" for constraint in parameters.constraints)
+    sums = (_TextVoice(parameters).sums_to_one(c.total) for c in parameters.constraints)
     return f"these formulas hold where {' and '.join(sums)}"
 
 
@@ -78,18 +77,15 @@ def result_text(
     if with_conditions and shown.parameters.constraints:
         blocks[-1].append(_wrapped(f"T{conditions_text(shown.parameters)[1:]}."))
     if shown.omitted:
-        blocks.append(
-            [f"Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."]
-        )
+        blocks.append([shown.left_out])
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
 
 
 def _listed(shown: Presentation, names: Definitions, parts: Iterable[str]) -> list[Passage]:
     lists = {"Steps" if shown.has_steps else "Named factors": names}
     for part in parts:
-        lists[QUANTITIES[part].title if part in QUANTITIES else "Sensitivity"] = shown.listings[
-            part
-        ]
+        title = QUANTITIES[part].title if part in QUANTITIES else "Sensitivity"
+        lists[title] = shown.listings[part]
     return [Passage(title, equations=e, relation=shown.relation) for title, e in lists.items() if e]
 
 
@@ -108,9 +104,8 @@ def _result_first(shown: Presentation, model: Model) -> list[Passage]:
     pointer = _EXACT_MEAN * bool(workload and workload.is_sized and has_gate(workload))
     first += [Passage(words=Words(bounded_term(shown) + pointer))] * bool(mean)
     first += [p for key in ("accuracy", "stability", "burstiness") for p in sections.pop(key, ())]
-    listed = "  ".join(shown.states[:_LISTED_STATES]) + " ..." * (
-        len(shown.states) > _LISTED_STATES
-    )
+    is_cut = len(shown.states) > _LISTED_STATES
+    listed = "  ".join(shown.states[:_LISTED_STATES]) + " ..." * is_cut
     # Users' labels must stay text, so they go in as the name of a symbol.
     states = Words("$<all>$", {"all": sympy.Symbol(f"{listed} ")})
     rest = shown.definitions if shown.has_steps else [d for d in shown.definitions if d not in used]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -44,6 +45,12 @@ def rounded(exact: Exact, modules: str, point: Mapping[Any, object]) -> Any:
     return mpmath.mpf(value.p) / value.q if value.is_Rational else mpmath.mpf(value)
 
 
+def over_arrays(exact: Exact, modules: str) -> Callable[..., Any]:
+    """Exact values, found point by point and then rounded."""
+    kind = float if modules == "numpy" else object
+    return partial(pointwise, partial(rounded, exact, modules), kind)
+
+
 def by_parts(
     quantity: str,
     stated: Statement,
@@ -72,7 +79,7 @@ def by_parts(
         rate_shape, rates = broadcast({"arrival_rate": rate})
         floats = as_floats("arrival_rate", rates["arrival_rate"]).reshape(rate_shape)
         point[ARRIVAL_RATE.name] = to_arrival_rates(floats)
-    elif any(part.has(ARRIVAL_RATE) for part in stated.parts):
+    elif stated.has(ARRIVAL_RATE):
         point[ARRIVAL_RATE.name] = known(own_rate(model))
     shape, columns = broadcast(given if rate is None else given | {"arrival_rate": rate})
     is_legal = is_legal & stated.is_sound(point, parts.__getitem__)

@@ -78,9 +78,8 @@ def burstiness(model: Model, solver: Solver) -> Statement:
 def predicted_response_time(model: Model, solver: Solver) -> Statement:
     workload, name = workload_of(model), symbol_of("burstiness")
     is_bursty = bool(workload and workload.arrivals)
-    formula = (1 + DELTA_DEPARTURE + name * ARRIVAL_RATE * int(is_bursty)) / (
-        THRESHOLD - ARRIVAL_RATE
-    )
+    bursts = name * ARRIVAL_RATE if is_bursty else 0
+    formula = (1 + DELTA_DEPARTURE + bursts) / (THRESHOLD - ARRIVAL_RATE)
     kind = "bursty arrivals at long-run" if is_bursty else "Poisson arrivals at"
     rate = "λ" if own_rate(model) is None else "λ = <own>"
     words = Words(
@@ -99,5 +98,5 @@ def predicted_response_time(model: Model, solver: Solver) -> Statement:
 approximate_response_time = approximation
 lower_bound = partial(exact_mean.bound, "lower_bound")
 upper_bound = partial(exact_mean.bound, "upper_bound")
-response_time = exact_mean.mean
-bounded_term_limit = exact_mean.limit
+response_time = partial(exact_mean.weighted, "response_time")
+bounded_term_limit = partial(exact_mean.weighted, "bounded_term_limit")

@@ -47,23 +47,19 @@ _SOME = " Only the terms that can be the least or the greatest are listed."
 _STEPS = "Those formulas use the following steps, which solve three linear systems."
 
 
-def mean(model: Model, solver: Solver) -> Statement:
-    return _Terms(model, solver, ARRIVAL_RATE).weighted("response_time")
-
-
-def limit(model: Model, solver: Solver) -> Statement:
-    return _Terms(model, solver, THRESHOLD).weighted("bounded_term_limit")
+def weighted(quantity: str, model: Model, solver: Solver) -> Statement:
+    return _Terms(quantity, model, solver).weighted()
 
 
 def bound(quantity: str, model: Model, solver: Solver) -> Statement:
-    terms = _Terms(model, solver, ARRIVAL_RATE)
+    terms = _Terms(quantity, model, solver)
     least, greatest = terms.extreme(-1), terms.extreme(1)
     if quantity == "upper_bound":
         formula = terms.common + Larger(*greatest)
     else:
         formula = terms.common + Smaller(*least)
         formula = Larger(terms.duration, formula) if len(terms.names) > 1 else formula
-    return terms.statement(quantity, formula, {*least, *greatest})
+    return terms.statement(formula, {*least, *greatest})
 
 
 def _plain_fcfs(model: Model) -> Workload:
@@ -83,10 +79,11 @@ def _plain_fcfs(model: Model) -> Workload:
 
 
 class _Terms:
-    """The term t(y) of each state with room: at λ, or in the limit if `rate` is λ*."""
+    """The term t(y) of each state with room: at λ, or at λ* for the limit."""
 
-    def __init__(self, model: Model, solver: Solver, rate: sympy.Expr) -> None:
-        self._workload, self._rate = _plain_fcfs(model), rate
+    def __init__(self, quantity: str, model: Model, solver: Solver) -> None:
+        self._quantity, self._workload = quantity, _plain_fcfs(model)
+        self._rate = rate = THRESHOLD if quantity == "bounded_term_limit" else ARRIVAL_RATE
         self._gate, self.duration = gate_of(self._workload), mean_of(self._workload, solver, 0)
         self._steps, (self._shares, self._fixed, self._slopes) = solver.state_terms(
             self._gate, self.duration
@@ -126,10 +123,10 @@ class _Terms:
                 kept.append(i)
         return [self.names[i] for i in sorted(kept)]
 
-    def weighted(self, quantity: str) -> Statement:
+    def weighted(self) -> Statement:
         gate, names = self._gate, self.names
         if len(names) == 1:
-            return self.statement(quantity, self.common, set())
+            return self.statement(self.common, set())
         if gate.graph.nodes > limits.WEIGHT_STATES:
             raise LimitError(
                 f"the weights of the exact mean need {gate.graph.nodes:,} states, past the limit "
@@ -137,17 +134,13 @@ class _Terms:
             )
         weights = Weights(gate, self._weights, self._shares, self._rate)
         formula = sympy.Add(self.common, *map(sympy.Mul, weights.symbols, names))
-        return self.statement(quantity, formula, set(names), weights)
+        return self.statement(formula, set(names), weights)
 
     def statement(
-        self,
-        quantity: str,
-        formula: sympy.Expr,
-        shown: set[sympy.Expr],
-        weights: Weights | None = None,
+        self, formula: sympy.Expr, shown: set[sympy.Expr], weights: Weights | None = None
     ) -> Statement:
         """The result first, and then the names that it uses."""
-        is_limit = self._rate is THRESHOLD
+        quantity, is_limit = self._quantity, self._rate is THRESHOLD
         slack = 0 if is_limit else (1 - self._load) / ARRIVAL_RATE
         terms = [
             (name, fixed - self._shift + slope * slack)

@@ -1,6 +1,5 @@
 """Mathematics with the words that introduce it, in a form that every printer can spell."""
 
-import itertools
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +9,6 @@ from typing import NamedTuple
 import sympy
 
 from symmsj.expressions.names import GREEK
-from symmsj.results.quantities import QUANTITIES
 
 Equation = tuple[sympy.Expr, sympy.Expr]
 Definitions = list[tuple[sympy.Symbol, sympy.Expr]]
@@ -33,8 +31,11 @@ def filled(template: str, arguments: Iterable[str]) -> str:
     return first + "".join(a + b for a, b in zip(arguments, rest, strict=True))
 
 
-def spelling_of(quantity: str, *arguments: str | sympy.Expr) -> Spelling:
-    return Spelling(QUANTITIES[quantity].symbol, arguments, QUANTITIES[quantity].latex)
+def spelled_as(notation: Notation, text: str, *states: str) -> sympy.Symbol:
+    """A symbol that is there only to be printed. `notation` gains its spelling."""
+    symbol = sympy.Symbol(f"{text}{states}")
+    notation[symbol] = Spelling(text, states)
+    return symbol
 
 
 def symbol_of(quantity: str, *arguments: str | sympy.Expr) -> sympy.Symbol:
@@ -200,6 +201,6 @@ def fresh_symbols(letter: str, taken: Collection[str]) -> Iterator[sympy.Symbol]
     """s_1, s_2, ..., or another letter if a parameter already looks like those."""
     used = {name.rstrip("0123456789_") for name in taken}
     others = "zuvwabc" if letter.islower() else "ZUVWABC"
-    options = itertools.chain([letter], others, (letter * n for n in itertools.count(2)))
+    options = chain([letter], others, (letter * n for n in count(2)))
     free = next(option for option in options if option not in used)
-    return (sympy.Symbol(f"{free}_{number}") for number in itertools.count(1))
+    return (sympy.Symbol(f"{free}_{number}") for number in count(1))

@@ -15,13 +15,7 @@ from symmsj.errors import LimitError, check_choice
 from symmsj.expressions.conversion import rational
 from symmsj.expressions.operators import ErlangC, Exceeds, standard
 from symmsj.model.parameters import ARRIVAL_RATE
-from symmsj.results.broadcasting import (
-    by_parts,
-    pointwise,
-    rounded,
-    split_arrival_rate,
-    to_arrival_rate,
-)
+from symmsj.results.broadcasting import by_parts, over_arrays, split_arrival_rate, to_arrival_rate
 from symmsj.results.derived_quantities import statement
 from symmsj.results.direction import Direction
 from symmsj.results.passages import (
@@ -122,9 +116,8 @@ class Solution:
 
     def statement(self, quantity: str) -> Statement:
         if quantity not in self._statements:
-            self._statements[quantity] = statement(
-                quantity, self.model, self.solver_for(self.model)
-            )
+            solver = self.solver_for(self.model)
+            self._statements[quantity] = statement(quantity, self.model, solver)
         return self._statements[quantity]
 
     def in_solved(self, quantity: str) -> tuple[sympy.Expr, list[str]]:
@@ -164,9 +157,8 @@ class Solution:
         needs, formula = self.statement(quantity).needs, self._stated(quantity)
         solved = {symbol_of(name): self.formulas(name)[0] for name in needs}
         # A special function would study a long argument for seconds, and learn nothing.
-        is_long = formula.has(sympy.Function, sympy.Max) and any(
-            f.free_symbols for f in solved.values()
-        )
+        has_symbols = any(f.free_symbols for f in solved.values())
+        is_long = has_symbols and formula.has(sympy.Function, sympy.Max)
         with sympy.evaluate(not is_long):
             return [formula.xreplace(solved)]
 
@@ -194,7 +186,7 @@ class Solution:
             rates[ARRIVAL_RATE.name] = to_arrival_rate(own_rate(model) if rate is None else rate)
             if rates[ARRIVAL_RATE.name] >= solved("threshold"):
                 return [sympy.oo]
-        if not any(part.has(ErlangC, Exceeds) for part in stated.parts):
+        if not stated.has(ErlangC, Exceeds):
             bits = max(53, mpmath.mp.prec)
             value = stated.in_fractions(rates, solved, bits)
             is_exact = not stated.weights
@@ -217,8 +209,7 @@ class Solution:
         if stated and not stated.weights and modules == "numpy":
             solved = {name: self.function(name, modules) for name in ("threshold", *stated.needs)}
             return partial(by_parts, quantity, stated, self, solved, exact)
-        kind = float if modules == "numpy" else object
-        return partial(pointwise, partial(rounded, exact, modules), kind)
+        return over_arrays(exact, modules)
 
     def _function(
         self, quantity: str, modules: str, stated: Statement | None

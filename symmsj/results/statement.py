@@ -16,7 +16,7 @@ from symmsj.expressions.operators import ErlangC, Exceeds, Larger, Smaller
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results.gate_equations import Weights
 from symmsj.results.passages import Definitions, Notation, Passage, symbol_of
-from symmsj.results.quantities import QUANTITIES, SOLVED
+from symmsj.results.quantities import SINGLE, SOLVED
 
 # Closer to λ* than this, an arrival rate cannot be told from it in floats.
 AT_THRESHOLD = 1 - 1e-12
@@ -67,14 +67,17 @@ class Statement:
     def parts(self) -> list[sympy.Expr]:
         return [*(formula for _, formula in self.definitions), self.formula]
 
+    def has(self, *patterns: object) -> bool:
+        return any(part.has(*patterns) for part in self.parts)
+
     @cached_property
     def needs(self) -> list[str]:
         """The solved quantities that it is made of."""
-        return [name for name in SOLVED if any(_has(part, name) for part in self.parts)]
+        return [name for name in SOLVED if name in SINGLE and self.has(symbol_of(name))]
 
     @cached_property
     def is_rational(self) -> bool:
-        return not self.weights and not any(part.has(sympy.Function) for part in self.parts)
+        return not self.weights and not self.has(sympy.Function)
 
     def value(self, evaluate: Evaluator[Number], solved: Callable[[str], Number]) -> Number:
         """In the number type of `evaluate`, which knows the parameters and learns the rest."""
@@ -147,10 +150,6 @@ def to_arrival_rates(value: Any) -> np.ndarray:
     if not (rates >= 0).all():
         raise InvalidInputError(f"arrival_rate is {shown(value)}; give numbers, 0 or more")
     return rates
-
-
-def _has(formula: sympy.Expr, quantity: str) -> bool:
-    return not QUANTITIES[quantity].per_state and formula.has(symbol_of(quantity))
 
 
 def _erlang_c(servers: Any, load: Any) -> Any:

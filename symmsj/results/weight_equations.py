@@ -8,7 +8,7 @@ import sympy
 from symmsj.model.workload import Workload
 from symmsj.results.gate_equations import Weights
 from symmsj.results.occupancy import Occupancy
-from symmsj.results.passages import Equation, Letters, Notation, Passage, Spelling, Words
+from symmsj.results.passages import Equation, Letters, Notation, Passage, Words, spelled_as
 
 _MOST_LISTED = 200
 _WEIGHT = "The weight $<weight>$ lies between 0 and 1, and is given by"
@@ -65,9 +65,7 @@ def _of_any_states(weights: Weights, free: Letters, notation: Notation) -> list[
     letters = {"Psi": free("Ψ Ξ"), "Phi": free("Φ Θ"), "pi": free("π Π"), "u": free("u υ")}
 
     def named(template: str, node: int) -> sympy.Symbol:
-        symbol = sympy.Symbol(f"{template}{node}")
-        notation[symbol] = Spelling(template.format(**letters), (gate.labels[node],))
-        return symbol
+        return spelled_as(notation, template.format(**letters), gate.labels[node])
 
     leaving, onward, inward = (defaultdict[int, list[sympy.Expr]](list) for _ in range(3))
     for source, target, weight, _ in gate.graph:

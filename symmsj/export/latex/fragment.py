@@ -155,9 +155,7 @@ def fragment(shown: Presentation, columns: int = 1) -> str:
         parts.append(ragged(f"The states: {page.state_list()}."))
     parts += page.passages(shown.passages, None)
     if shown.omitted:
-        parts.append(
-            f"% Left out for length; ask for them by name (--only): {', '.join(shown.omitted)}."
-        )
+        parts.append(f"% {shown.left_out}")
     # Mathematics inside a paragraph leaves few places to break a line.
     opening = r"\begingroup\allowdisplaybreaks" + r"\sloppy" * bool(shown.passages)
     return "\n".join([opening, *parts, *[r"\par"] * bool(shown.passages), r"\endgroup", ""])

@@ -4,8 +4,6 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-import sympy
-
 from symmsj.chains.build import Model
 from symmsj.errors import LimitError, counted
 from symmsj.export.description import describe
@@ -50,18 +48,13 @@ def model_math(model: Model) -> str:
     if isinstance(model, Workload):
         heading, *details = describe(model, Page(Presentation(model.parameters), WIDTH))
         if len(details) > _MOST_LINES:
-            details = [
-                *details[: _MOST_LINES // 3],
-                f"and {len(details) - _MOST_LINES // 3} more lines",
-            ]
+            kept = _MOST_LINES // 3
+            details[kept:] = [f"and {len(details) - kept} more lines"]
         return aligned([_sentence(heading), *(_sentence(rf"$\quad$ {line}") for line in details)])
     if len(model.graph.edges) > _MOST_LINES:
         return aligned([_sentence(f"A service process with {counted(len(model.states), 'state')}")])
     shown = Presentation(model.parameters, model.states)
-    rates = [
-        (shown.symbol("transitions", t.source, t.target, sympy.S(t.completions)), t.rate)
-        for t in model.transitions
-    ]
+    rates = shown.rates(model)
     return aligned(Page(shown, WIDTH).lines(rates))
 
 
