@@ -13,7 +13,7 @@ from symmsj.export.number_table import PERCENTILES, Figure, by_class
 from symmsj.expressions.conversion import Value, to_positive_float
 from symmsj.numeric.saturated import DerivedFloats, without_symbols
 from symmsj.results.approximation import mean_of
-from symmsj.results.quantities import DERIVED, PREDICTION, QUANTITIES
+from symmsj.results.quantities import DERIVED, LEADING, PREDICTION, QUANTITIES
 from symmsj.results.statement import AT_THRESHOLD, NotDefinedError
 from symmsj.simulation.runs import (
     SaturatedSimulation,
@@ -30,14 +30,13 @@ _FROM_THE_QUEUE = ("response_time", "bounded_term_limit")
 
 def saturated_figures(run: SaturatedSimulation) -> dict[str, Figure]:
     method = f"simulated: {run.jobs:,} jobs of the saturated system"
-    return {
-        name: Figure.of(getattr(run, name), method) for name in ("threshold", "delta_departure")
-    }
+    return {name: Figure.of(getattr(run, name), method) for name in LEADING}
 
 
-def simulated_details(run: Simulation, model: Model) -> dict[str, Figure]:
-    """What a run gives beyond the overall mean."""
-    figures = by_class(model, [Figure.of(estimate, "simulated") for estimate in run.by_class])
+def simulated_figures(run: Simulation, model: Model) -> dict[str, Figure]:
+    """All that a run gives, with the overall mean first."""
+    figures = {"response_time": Figure.of(run, f"simulated: {run.jobs:,} jobs")}
+    figures |= by_class(model, [Figure.of(estimate, "simulated") for estimate in run.by_class])
     return figures | {
         f"percentile_{q}": Figure.of(run.percentile(q), "simulated") for q in PERCENTILES
     }
@@ -92,7 +91,7 @@ class Assessor:
             how = solved.method
             if "states" in vars(solved):
                 how = f"{counted(len(solved.states), 'saturated state')}, {how}"
-            for name in ("threshold", "delta_departure"):
+            for name in LEADING:
                 figures[name] = Figure(getattr(solved, name), f"solved: {how}")
         except (LimitError, ComputationError) as refusal:
             self._give_way(refusal, "λ* and Δ(Y_d) are")
@@ -137,11 +136,11 @@ class Assessor:
                 f"the load is too low for the prediction: it is below the mean run time, "
                 f"{self.run_time:.4g}"
             )
-        true, details = self._true(rate)
+        details = self._true(rate)
+        true = details["response_time"]
         spread = (true.ends[0] - predicted.ends[1], true.ends[1] - predicted.ends[0])
-        difference = Figure(
-            true.value - predicted.value, "true - predicted", spread if true.interval else None
-        )
+        interval = spread if true.interval else None
+        difference = Figure(true.value - predicted.value, "true - predicted", interval)
         return figures | {"response_time": true, "bounded_term": difference} | details
 
     def of_the_model(self) -> dict[str, Figure]:
@@ -183,14 +182,12 @@ class Assessor:
                 figures[row.name] = Figure(value, stated.method or row.method, interval)
         return figures
 
-    def _true(self, rate: float) -> tuple[Figure, dict[str, Figure]]:
+    def _true(self, rate: float) -> dict[str, Figure]:
         """The mean response time, and what else its method gives."""
         if not self.queue:
             run = run_open(self.model, rate, self.jobs, self.seed)
             self.warnings += [f"response time: {note}" for note in run.warnings]
-            return Figure.of(run, f"simulated: {run.jobs:,} jobs"), simulated_details(
-                run, self.model
-            )
+            return simulated_figures(run, self.model)
         exact, method = self.queue.at(rate), "solved: quasi-birth-death process"
         keys = ("waiting_time", "waiting_probability", "number_in_system", "utilization")
         details = {key: Figure(getattr(exact, key), method) for key in keys}
@@ -202,7 +199,7 @@ class Assessor:
         except NO_TAIL as refusal:
             remark = f"{without_remedy(refusal)}; for percentiles, use --method simulate"
             self.remarks += [remark] * isinstance(refusal, LimitError)
-        return Figure(exact.response_time, method), details
+        return {"response_time": Figure(exact.response_time, method)} | details
 
     def bounded_term(self) -> dict[str, Figure]:
         if not self.queue:

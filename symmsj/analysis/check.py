@@ -29,7 +29,7 @@ from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import ARRIVAL_RATE, Point
 from symmsj.numeric.saturated import solve_numeric
 from symmsj.progress import progress
-from symmsj.results.quantities import HEADLINE, PER_STATE, SOLVED
+from symmsj.results.quantities import HEADLINE, LEADING, PER_STATE, SOLVED
 from symmsj.results.statement import NotDefinedError
 
 _FLOAT_TOLERANCE = 1e-9
@@ -38,6 +38,8 @@ _DIGITS, _MPMATH_TOLERANCE = 60, 1e-40
 _MOST_MPMATH_NODES = 70
 # The weights of the exact mean take dense matrices, at every point.
 _MOST_GATE_STATES = 150
+
+_LAMBDIFY = "the mpmath functions of lambdify"
 
 Values = dict[str, list[fmpq]]
 
@@ -70,11 +72,9 @@ class CheckResult:
 
     def __str__(self) -> str:
         failed = self.failed_equations
-        exact = (
-            f"{len(failed)} fail, such as {'; '.join(failed[:3])}"
-            if failed
-            else f"all {self.equations} hold"
-        )
+        exact = f"all {self.equations} hold"
+        if failed:
+            exact = f"{len(failed)} fail, such as {'; '.join(failed[:3])}"
         errors = {
             "against the float solver": (self.float_error, _FLOAT_TOLERANCE),
             f"against {self.mpmath_method}": (self.mpmath_error, _MPMATH_TOLERANCE),
@@ -151,9 +151,8 @@ def _check(derivation: Derivation, count: int, seed: int) -> CheckResult:
         for _ in range(count):
             point = process.parameters.sample(generator)
             floats = solve_numeric(process.subs(point))
-            point[ARRIVAL_RATE.name] = sympy.Rational(
-                f"{floats.threshold * generator.uniform(0.1, 0.9):.2e}"
-            )
+            load = generator.uniform(0.1, 0.9)
+            point[ARRIVAL_RATE.name] = sympy.Rational(f"{floats.threshold * load:.2e}")
             evaluate = Evaluator({name: to_flint(v) for name, v in point.items()}, fmpq)
             for name, formula in derivation.definitions:
                 evaluate.values[name.name] = evaluate(formula)
@@ -171,14 +170,13 @@ def _check(derivation: Derivation, count: int, seed: int) -> CheckResult:
             with mpmath.workdps(_DIGITS):
                 found = {q: _listed(q, getattr(floats, q)) for q in SOLVED}
                 float_error = max(float_error, _worst_error(exact, found, floor=1e-3))
-                precise = (
-                    _solved_by_mpmath(process.graph, weights)
-                    if solves
-                    else _lambdified(derivation, point)
-                )
+                if solves:
+                    precise = _solved_by_mpmath(process.graph, weights)
+                else:
+                    precise = {q: [derivation.lambdify(q, "mpmath")(**point)] for q in LEADING}
                 mpmath_error = max(mpmath_error, _worst_error(exact, precise, floor=1e-10))
             advance(1)
-    method = "mpmath's linear solver" if solves else "the mpmath functions of lambdify"
+    method = "mpmath's linear solver" if solves else _LAMBDIFY
     return CheckResult(count, len(outcomes), tuple(failed), float_error, mpmath_error, method)
 
 
@@ -222,8 +220,7 @@ def _check_family(family: Family, count: int, seed: int) -> CheckResult:
                     for function in (family.lambdify(name), family.lambdify(name, "mpmath"))
                 )
             float_error, mpmath_error = max(float_error, floats), max(mpmath_error, precise)
-    method = "the mpmath functions of lambdify"
-    return CheckResult(count, 2 * len(names), tuple(failed), float_error, mpmath_error, method)
+    return CheckResult(count, 2 * len(names), tuple(failed), float_error, mpmath_error, _LAMBDIFY)
 
 
 def _small_sizes(family: Family, generator: random.Random) -> Point:
@@ -249,9 +246,7 @@ def _substituted(
     (threshold,) = values["threshold"]
     (delta_departure,) = values["delta_departure"]
     stationary = values["stationary"]
-    edges = [
-        (source, target, weights[weight], done) for source, target, weight, done in sorted(graph)
-    ]
+    edges = [(source, target, weights[i], done) for source, target, i, done in sorted(graph)]
     inflow, completed, outflow, drift, delta = (defaultdict[int, fmpq](fmpq) for _ in range(5))
     delta.update(enumerate(values["delta"]))
     for source, target, weight, done in edges:
@@ -312,12 +307,6 @@ def _solved_by_mpmath(graph: Graph, weights: list[fmpq]) -> dict[str, list[Any]]
         "threshold": [threshold],
         "stationary": stationary,
         "delta": [value - mean for value in relative],
-    }
-
-
-def _lambdified(derivation: Derivation, point: Point) -> dict[str, list[Any]]:
-    return {
-        q: [derivation.lambdify(q, "mpmath")(**point)] for q in ("threshold", "delta_departure")
     }
 
 

@@ -42,9 +42,8 @@ def fewest_servers(
     >>> fewest_servers(Workload(1, [JobClass(1, 1, "Exp(1)")]), 10, 1.1)
     13
     """
-    found = least_size(
-        workload, arrival_rate, Target.of(response_time, percentile), "auto", jobs, seed
-    )
+    target = Target.of(response_time, percentile)
+    found = least_size(workload, arrival_rate, target, "auto", jobs, seed)
     if found.interval:
         low, high = found.interval
         message = f"this is simulated; within the 95% intervals, it is from {low} to {high} servers"
@@ -120,16 +119,12 @@ def _search(
             time, mark = time_with(servers)
             is_simulated |= time.interval is not None and time.ends[0] <= target.time
             verdicts = {"perhaps": time.ends[0], "probably": time.value, "surely": time.ends[1]}
-            firsts = {
-                name: servers for name, value in verdicts.items() if value <= target.time
-            } | firsts
+            met = {name: servers for name, value in verdicts.items() if value <= target.time}
+            firsts = met | firsts
             if "surely" in firsts:
                 how = "simulated" if is_simulated else "solved"
-                return Figure(
-                    firsts["probably"],
-                    f"{how}: the fewest {target.goal}",
-                    (firsts["perhaps"], servers) if is_simulated else None,
-                )
+                interval = (firsts["perhaps"], servers) if is_simulated else None
+                return Figure(firsts["probably"], f"{how}: the fewest {target.goal}", interval)
             marks.append(mark)
             if len(marks) > patience and all(
                 math.isclose(earlier, mark, rel_tol=1e-6) for earlier in marks[-patience - 1 :]

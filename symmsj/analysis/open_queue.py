@@ -13,6 +13,7 @@ import numpy as np
 from symmsj import limits
 from symmsj.analysis.target import Target
 from symmsj.chains.build import Model, own_rate, to_process
+from symmsj.chains.explore import REMEDY
 from symmsj.chains.gate import has_gate
 from symmsj.errors import (
     ComputationError,
@@ -31,7 +32,7 @@ from symmsj.expressions.conversion import (
     to_positive_float,
 )
 from symmsj.model.workload import Workload
-from symmsj.numeric.levels import REMEDY, class_shares, process_levels, workload_levels
+from symmsj.numeric.levels import class_shares, process_levels, workload_levels
 from symmsj.numeric.qbd import time_averages
 from symmsj.numeric.response_tail import ResponseTail
 from symmsj.numeric.saturated import solve_numeric, without_symbols

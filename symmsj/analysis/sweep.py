@@ -128,9 +128,8 @@ def _axes(model: Model, vary: Mapping[str, Iterable[Value] | Value]) -> dict[str
     if not isinstance(vary, Mapping) or not vary:
         raise InvalidInputError('nothing to vary; give values by name, as in {"load": [0.5, 0.9]}')
     parameters = model.parameters
-    known = [*parameters.symbols, "load", "arrival_rate"] + ["servers", "policy"] * isinstance(
-        model, Workload
-    )
+    of_the_cluster = ["servers", "policy"] if isinstance(model, Workload) else []
+    known = [*parameters.symbols, "load", "arrival_rate", *of_the_cluster]
     axes: dict[str, list[Any]] = {}
     for key, values in vary.items():
         name = "arrival_rate" if canonical_name(str(key)) == "lambda" else canonical_name(str(key))
@@ -146,13 +145,10 @@ def _axes(model: Model, vary: Mapping[str, Iterable[Value] | Value]) -> dict[str
             is_single = isinstance(values, str) or not isinstance(values, Iterable)
             items = [values] if is_single else to_list(values, "it")
             is_policy = name == "policy" and name not in parameters.symbols
-            axes[name] = [
-                (to_policy if is_policy else to_number_or_limit)(value) for value in items
-            ]
+            read, kind = (to_policy, "policies") if is_policy else (to_number_or_limit, "numbers")
+            axes[name] = [read(value) for value in items]
             if not items or not (is_policy or all(value.is_Number for value in axes[name])):
-                raise InvalidInputError(
-                    f"give one or more {'policies' if is_policy else 'numbers'}"
-                )
+                raise InvalidInputError(f"give one or more {kind}")
     if {"load", "arrival_rate"} <= axes.keys():
         raise InvalidInputError("give either an arrival rate or a load, and not both")
     if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
@@ -198,17 +194,12 @@ def _solve_point(model: Any, point: Row, method: str, jobs: int | None, seed: in
 
 
 def _plain(value: Any) -> int | float | str:
-    return (
-        str(value)
-        if isinstance(value, Policy)
-        else int(value)
-        if value.is_Integer
-        else float(value)
-    )
+    if isinstance(value, Policy):
+        return str(value)
+    return int(value) if value.is_Integer else float(value)
 
 
 def _cell(value: object) -> object:
     # A spreadsheet would run text that starts like a formula.
-    return (
-        f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value
-    )
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

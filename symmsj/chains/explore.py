@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 SIMULATE = "group the classes, or estimate it by simulation (simulate_saturated, symmsj evaluate)"
+REMEDY = "simulate it (simulate, symmsj evaluate)"
+"""For the open queue."""
 
 Edge = tuple[Any, int, int]
 """A target node, the number of a weight, and completions."""

@@ -13,13 +13,12 @@ import numpy as np
 
 from symmsj import limits
 from symmsj.chains.build import blaming_classes, check_count
-from symmsj.chains.explore import Edge, search
+from symmsj.chains.explore import REMEDY, Edge, search
 from symmsj.chains.fcfs import FcfsDynamics, Node, count_states
 from symmsj.chains.graph import Graph
 from symmsj.model.workload import Workload
 
 _BUSY, _TAKES, _IDLE = range(3)
-_REMEDY = "simulate it (simulate, symmsj evaluate)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,7 @@ def has_gate(workload: Workload) -> bool:
 @lru_cache(maxsize=2)
 def gate_of(workload: Workload) -> Gate:
     with blaming_classes(workload):
-        check_count(count_states(workload, limits.GATE_STATES), limits.GATE_STATES, _REMEDY)
+        check_count(count_states(workload, limits.GATE_STATES), limits.GATE_STATES, REMEDY)
     dynamics = FcfsDynamics(workload)
     weights, most_used = dynamics.weights, dynamics.servers - min(dynamics.fresh)
     product = cache(lambda a, b: weights.number(weights.expressions[a] * weights.expressions[b]))
@@ -60,13 +59,12 @@ def gate_of(workload: Workload) -> Gate:
         edges, kind = [], _IDLE if has_room(node) else _BUSY
         for target, rate, _ in dynamics.moves(node):
             starts = dynamics.branches(target) if target[2] else ()
-            edges += [(end, product(rate, p), kind) for end, p, _ in starts] or [
-                (target, rate, kind)
-            ]
+            started = [(end, product(rate, p), kind) for end, p, _ in starts]
+            edges += started or [(target, rate, kind)]
         takes = dynamics.branches(node) if has_room(node) else ()
         return edges + [(target, chance, _TAKES) for target, chance, _ in takes]
 
-    nodes, edges = search(dynamics, dynamics.empty, edges_of, _REMEDY)
+    nodes, edges = search(dynamics, dynamics.empty, edges_of, REMEDY)
     order = sorted(range(len(nodes)), key=lambda i: (has_room(nodes[i]), nodes[i][1], -nodes[i][0]))
     nodes, busy = [nodes[i] for i in order], sum(not has_room(node) for node in nodes)
     edges[:, :2] = np.argsort(order)[edges[:, :2]]

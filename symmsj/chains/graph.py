@@ -115,11 +115,8 @@ class Graph:
 
         def named(nodes: np.ndarray) -> str:
             states = nodes[nodes < self.states]
-            return (
-                "{"
-                + ", ".join(labels[s] for s in states[:4])
-                + (", ...}" if len(states) > 4 else "}")
-            )
+            listed = ", ".join(labels[s] for s in states[:4])
+            return "{" + listed + (", ...}" if len(states) > 4 else "}")
 
         classes = self.closed_classes(is_present)
         if len(classes) > 1 and any(completes for _, completes in classes):
@@ -140,11 +137,9 @@ def _multiple(count: int, expression: sympy.Expr) -> sympy.Expr:
     if count == 1:
         return expression
     # For a plain symbol, this is what sympy would find after far longer.
-    return (
-        sympy.Mul._from_args([sympy.Integer(count), expression], True)
-        if expression.is_Symbol
-        else count * expression
-    )
+    if expression.is_Symbol:
+        return sympy.Mul._from_args([sympy.Integer(count), expression], True)
+    return count * expression
 
 
 def edge_table(edges: Sequence[tuple[int, int, int, int]] | Sequence[int]) -> np.ndarray:

@@ -27,6 +27,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
+    commands=[*formulas.COMMANDS, *numbers.COMMANDS, logs.fit],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="symmsj")
@@ -38,10 +39,6 @@ def command() -> None:
 
     Exit status: 0 done, 1 a check failed, 2 bad input or a limit reached.
     """
-
-
-for subcommand in (*formulas.COMMANDS, *numbers.COMMANDS, logs.fit):
-    command.add_command(subcommand)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:

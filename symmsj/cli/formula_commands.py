@@ -29,21 +29,14 @@ CHECK_FAILED = 1
 
 _FORMATS = {"text": "txt", "latex": "tex", "json": "json"} | SUFFIXES
 
-_form_option = click.option(
-    "--form",
-    type=click.Choice(["auto", "fraction", "worked", "steps", "decimal"], case_sensitive=False),
-    help="By default people read auto, or decimal if that is a wall, and programs get fraction.",
-)
-_steps_option = click.option("--steps", is_flag=True, help="The same as --form steps.")
-_effort_option = click.option(
-    "--effort", type=int, default=1, metavar="N", help="Try N times longer for single fractions."
-)
-_full_option = click.option(
-    "--full", is_flag=True, help="Use the full saturated system of Section 3.5."
-)
 _form_options = with_options(
-    _form_option,
-    _steps_option,
+    click.option(
+        "--form",
+        type=click.Choice(["auto", "fraction", "worked", "steps", "decimal"], case_sensitive=False),
+        help="By default people read auto, or decimal if that is a wall, "
+        "and programs get fraction.",
+    ),
+    click.option("--steps", is_flag=True, help="The same as --form steps."),
     click.option(
         "--tolerance", metavar="X", help="The decimal form's relative error.  [default: 0.001]"
     ),
@@ -54,8 +47,10 @@ _form_options = with_options(
         metavar="NAME=LOW:HIGH",
         help="Where the decimal form must hold. A narrow range makes it shorter.",
     ),
-    _effort_option,
-    _full_option,
+    click.option(
+        "--effort", default=1, metavar="N", help="Try N times longer for single fractions."
+    ),
+    click.option("--full", is_flag=True, help="Use the full saturated system of Section 3.5."),
 )
 
 
@@ -94,10 +89,7 @@ def _with_derivation(
     "--document", is_flag=True, help="The whole worked derivation. Alone, it implies LaTeX."
 )
 @click.option(
-    "--only",
-    multiple=True,
-    metavar="QUANTITY",
-    help=f"One of {', '.join(QUANTITIES)}. Repeat it.",
+    "--only", multiple=True, metavar="QUANTITY", help=f"One of {', '.join(QUANTITIES)}. Repeat it."
 )
 @click.option(
     "--columns", type=click.IntRange(1, 2), default=1, help="2 fits LaTeX to a two-column page."
@@ -125,9 +117,8 @@ def derive(
     source = click.get_current_context().get_parameter_source("output_format")
     if is_guessed := source is click.core.ParameterSource.DEFAULT:
         by_suffix = {suffix: name for name, suffix in _FORMATS.items() if name != "text"}
-        output_format = by_suffix.get(
-            _suffix(output), "latex" if document or columns > 1 else "text"
-        )
+        fallback = "latex" if document or columns > 1 else "text"
+        output_format = by_suffix.get(_suffix(output), fallback)
     if output_format in SUFFIXES and document:
         raise click.UsageError(f"--format {output_format} does not take --document.")
     if columns > 1 and output_format != "latex":
@@ -155,9 +146,8 @@ def derive(
     def noted(derivation: "sm.Derivation") -> str:
         text = write(derivation)
         is_for_programs = bool(only and not document) or output_format not in ("text", "latex")
-        is_chosen = form["form"] == "auto" or (
-            is_for_programs and not form["form"] and not form["steps"]
-        )
+        is_default = not form["form"] and not form["steps"]
+        is_chosen = form["form"] == "auto" or (is_for_programs and is_default)
         if is_chosen and not sensitivity and _is_a_wall(derivation, text):
             note("note: this exact result is long; --form decimal gives a short approximate one")
         return text

@@ -32,9 +32,8 @@ _method_option = click.option(
 def _print_figures(figures: Any, warnings: Any, output_format: str) -> None:
     from symmsj.export.number_table import figures_json, figures_text
 
-    emit(
-        figures_json(figures, warnings) if output_format == "json" else figures_text(figures), None
-    )
+    text = figures_json(figures, warnings) if output_format == "json" else figures_text(figures)
+    emit(text, None)
     for warning in warnings:
         note(f"warning: {warning}")
 
@@ -68,10 +67,8 @@ def evaluate(
     percentile: Any,
     fewest_servers: bool,
     bounded_term: bool,
-    method: str,
-    jobs: Any,
-    seed: int,
     output_format: str,
+    **solving: Any,
 ) -> None:
     """Give λ*, Δ(Y_d), the waste, and the response time with its bounds and percentiles."""
     from symmsj.analysis.assessor import Assessor
@@ -88,14 +85,14 @@ def evaluate(
             raise click.UsageError(
                 "--fewest-servers needs --target and --arrival-rate, and no --load."
             )
-        size["servers"] = least_size(model, rate, target, method, jobs, seed)
+        size["servers"] = least_size(model, rate, target, **solving)
         model, target = model.replace(servers=size["servers"].value), None
     if target is not None and (load or arrival_rate):
         raise click.UsageError(
             "--target finds the arrival rate, so drop --load and --arrival-rate, "
             "or add --fewest-servers."
         )
-    assessor = Assessor(model, method, jobs, seed, with_percentiles=True)
+    assessor = Assessor(model, with_percentiles=True, **solving)
     figures = assessor.figures(arrival_rate, load) if target is None else assessor.at_target(target)
     _print_figures(
         size | figures | (assessor.bounded_term() if bounded_term else {}),
@@ -128,9 +125,8 @@ def simulate(
     output_format: str,
 ) -> None:
     """Estimate the mean response time by simulation."""
-    from symmsj.analysis.assessor import Assessor, saturated_figures, simulated_details
+    from symmsj.analysis.assessor import Assessor, saturated_figures, simulated_figures
     from symmsj.chains.build import own_rate
-    from symmsj.export.number_table import Figure
     from symmsj.simulation.runs import run_open, run_saturated
 
     given = [load is not None, arrival_rate is not None, saturated].count(True)
@@ -145,8 +141,7 @@ def simulate(
         figures = {} if load is None else {"threshold": assessor.threshold}
         figures["arrival_rate"] = assessor.arrival_rate(arrival_rate, load)
         run = run_open(model, figures["arrival_rate"].value, jobs, seed, replications, executor)
-    figures["response_time"] = Figure.of(run, f"simulated: {run.jobs:,} jobs")
-    figures |= simulated_details(run, model)
+    figures |= simulated_figures(run, model)
     _print_figures(figures, [*assessor.warnings, *run.warnings], output_format)
 
 
@@ -169,12 +164,10 @@ def sweep(
     vary: tuple[str, ...],
     load: Any,
     arrival_rate: Any,
-    method: str,
-    jobs: Any,
     workers: int,
     scheduler: str | None,
-    seed: int,
     output: str | None,
+    **solving: Any,
 ) -> None:
     """Vary parameters, load, servers or the policy, and write CSV.
 
@@ -183,11 +176,8 @@ def sweep(
     from symmsj.files.value_lists import parse_values
 
     check_output(output)
-    fixed = (
-        f"{name}={value}"
-        for name, value in (("load", load), ("arrival_rate", arrival_rate))
-        if value
-    )
+    rates = {"load": load, "arrival_rate": arrival_rate}
+    fixed = (f"{name}={value}" for name, value in rates.items() if value)
     if not vary and not load and not arrival_rate:
         raise click.UsageError("Give --vary, as in --vary load=0.1:0.9:9.")
     with located("--vary"):
@@ -198,7 +188,7 @@ def sweep(
     for name in grid.keys() & assignments(click.get_current_context().params["settings"]):
         raise click.UsageError(f"{name} is in both --set and --vary; keep one.")
     with executor_for(workers, scheduler) as executor:
-        table = sm.sweep(model, grid, method=method, jobs=jobs, seed=seed, executor=executor)
+        table = sm.sweep(model, grid, executor=executor, **solving)
     emit(table.csv(), output)
     if warned := [row["warning"] for row in table.rows if row["warning"]]:
         note(f"warning: at {len(warned)} of {len(table.rows)} points, {warned[0]}")
@@ -224,21 +214,13 @@ def sweep(
 @click.option(
     "--loads", metavar="VALUES", help="A list, or FIRST:LAST:COUNT.  [default: 0.02:0.98:49]"
 )
-@click.option("--simulate", "simulated", is_flag=True, help="Add simulated points.")
+@click.option("--simulate", is_flag=True, help="Add simulated points.")
 @jobs_option
 @seed_option
 @click.option(
     "-o", "--output", metavar="OUT", help="A .png, .svg or .pdf file.  [default: KIND.png]"
 )
-def plot(
-    model: Any,
-    kind: str,
-    loads: str | None,
-    simulated: bool,
-    jobs: Any,
-    seed: int,
-    output: str | None,
-) -> None:
+def plot(model: Any, kind: str, loads: str | None, output: str | None, **simulation: Any) -> None:
     """Draw predicted, approximate, true and simulated response time."""
     from symmsj.export.axes import figure_format, save_figure
     from symmsj.files.value_lists import parse_values
@@ -254,9 +236,7 @@ def plot(
     if len(policies) > 1:
         workloads = (model.replace(policy=policy) for policy in policies)
         models, against = {str(w.policy): w for w in workloads}, "arrival_rate"
-    figure = sm.plot(
-        models, kind, loads=grid, simulate=simulated, jobs=jobs, seed=seed, against=against
-    )
+    figure = sm.plot(models, kind, loads=grid, against=against, **simulation)
     with uninterrupted():
         save_figure(figure, path)
     note(f"wrote {path}")

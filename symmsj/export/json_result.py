@@ -19,7 +19,7 @@ from symmsj.results.quantities import DERIVED, PER_STATE, QUANTITIES, RESULTS
 from symmsj.results.solution import Solution
 
 
-def result_json(solution: Solution, only: Iterable[str] = (), document: bool = False) -> str:
+def result_json(solution: Solution, only: Iterable[str], document: bool) -> str:
     model, parameters = solution.model, solution.parameters
     only = list(only)
     # Written out, a formula that is not rational holds λ* a dozen times, so it must be asked for.

@@ -34,7 +34,7 @@ def rounded_text(number: sympy.Float) -> str:
 
 class PlainPrinter:
     """
-    >>> from symmsj.model.expressions import to_expression
+    >>> from symmsj.expressions.conversion import to_expression
     >>> PlainPrinter()(to_expression("(mu_10 - mu_2)^2 / (2 * mu_2)"))
     '(mu_10 - mu_2)^2/(2*mu_2)'
     """

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from symmsj import limits
 from symmsj.chains.build import to_open_graph
-from symmsj.chains.explore import AT_ONCE, RESTS, TAKES_JOB
+from symmsj.chains.explore import AT_ONCE, REMEDY, RESTS, TAKES_JOB
 from symmsj.chains.graph import sparse_matrix
 from symmsj.chains.process import ServiceProcess, arrival_process
 from symmsj.errors import LimitError
@@ -20,8 +20,6 @@ from symmsj.expressions.conversion import to_float
 from symmsj.model.arrivals import Arrivals
 from symmsj.model.workload import Workload
 from symmsj.numeric.saturated import come_to_rest, edge_weights, solve_numeric
-
-REMEDY = "simulate it (simulate, symmsj evaluate)"
 
 
 @dataclass(frozen=True)

@@ -36,16 +36,12 @@ class ResponseTail:
         queued, entering = blocks.among + rate * returns @ blocks.entering, free @ blocks.entering
         # From the gate a job is blocked, or starts at once in a phase of its duration.
         taken = np.hstack([blocks.entering[:, waits], starts * (needs <= gate.free[:, None])])
-        blocked, of_need = (
-            blocks.among[np.ix_(waits, waits)],
-            starts * (needs == gate.blocked[waits, None]),
-        )
+        blocked = blocks.among[np.ix_(waits, waits)]
+        of_need = starts * (needs == gate.blocked[waits, None])
         fitting = -blocked.sum(axis=1, keepdims=True) * of_need / of_need.sum(axis=1, keepdims=True)
         generator, busy = linalg.block_diag(queued, blocked, running), len(queued)
-        generator[:busy, busy:], generator[busy : busy + len(waits), -len(starts) :] = (
-            returns @ taken,
-            fitting,
-        )
+        generator[:busy, busy:] = returns @ taken
+        generator[busy : busy + len(waits), -len(starts) :] = fitting
         self._start = np.concatenate([rate * entering, free @ taken])
         self._left = np.concatenate([np.linalg.solve(-queued, np.ones(busy)), np.ones(size - busy)])
         self._start /= self._start @ self._left
@@ -91,9 +87,8 @@ class ResponseTail:
                 power += change
         if self._after(chances, 1) >= tail or self._after(chances, 0) <= tail:
             return steps * self._unit
-        return (
-            steps + optimize.brentq(lambda x: self._after(chances, x) - tail, 0, 1)
-        ) * self._unit
+        fraction = optimize.brentq(lambda x: self._after(chances, x) - tail, 0, 1)
+        return (steps + fraction) * self._unit
 
 
 def _series(step: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -13,7 +13,8 @@ class Quantity:
     title: str
     source: Literal["chain", "solver", "derived"]
     """Read off the chain; solved for; or given by its function in derived_quantities.py."""
-    meaning: str
+    meaning: str = ""
+    """The help for its attribute, if it is a result."""
     symbol: str = ""
     """Each # stands for a state."""
     latex: tuple[str, float] | None = None
@@ -31,15 +32,10 @@ class Quantity:
 # In the order of the paper's Appendix C.2.
 _ROWS = (
     Quantity(
-        "transitions",
-        "Transition rates",
-        "chain",
-        "The rate from one state to another, with 0 or 1 completions.",
-        "μ(#, #, #)",
-        (r"\mu_{#,#,#}", 12),
+        "transitions", "Transition rates", "chain", symbol="μ(#, #, #)", latex=(r"\mu_{#,#,#}", 12)
     ),
-    Quantity("generator", "Generator", "chain", "The generator.", "G(#, #)", ("G_{#,#}", 12)),
-    Quantity("balance_equations", "Balance equations", "chain", "The equations for Y."),
+    Quantity("generator", "Generator", "chain", symbol="G(#, #)", latex=("G_{#,#}", 12)),
+    Quantity("balance_equations", "Balance equations", "chain"),
     Quantity(
         "stationary",
         "Time-average steady state",
@@ -66,12 +62,7 @@ _ROWS = (
         (r"\Pr(Y_d = #)", 45),
         per_state=True,
     ),
-    Quantity(
-        "delta_recurrence",
-        "Recurrence for the relative completions",
-        "chain",
-        "The equations for Δ.",
-    ),
+    Quantity("delta_recurrence", "Recurrence for the relative completions", "chain"),
     Quantity(
         "delta",
         "Relative completions",
@@ -180,7 +171,9 @@ DERIVED = tuple(row.name for row in _ROWS if row.source == "derived")
 PER_STATE = tuple(row.name for row in _ROWS if row.per_state)
 SINGLE = tuple(name for name in RESULTS if name not in PER_STATE)
 PREDICTION = "predicted_response_time"
-HEADLINE = ("threshold", "delta_departure", PREDICTION)
+LEADING = ("threshold", "delta_departure")
+"""The two numbers that fix the leading term of the mean response time."""
+HEADLINE = (*LEADING, PREDICTION)
 
 
 def quantity_named(name: str, among: Iterable[str] = RESULTS) -> Quantity:

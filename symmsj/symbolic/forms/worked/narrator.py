@@ -10,11 +10,11 @@ from symmsj.results.passages import (
     Column,
     Equation,
     Passage,
-    Spelling,
     Table,
     Words,
     Working,
     needed_by,
+    spelled_as,
     written_out,
 )
 from symmsj.results.quantities import QUANTITIES
@@ -137,8 +137,7 @@ class Narrator:
                 words = ""
 
     def _named(self, text: str) -> sympy.Symbol:
-        self._names.notation[symbol := sympy.Symbol(f"the {text}")] = Spelling(text)
-        return symbol
+        return spelled_as(self._names.notation, text)
 
     def _surplus(self) -> list[Equation]:
         return [(name, rule) for name, rule in self._rules.items() if name not in self._names.lines]
