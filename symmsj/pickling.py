@@ -73,19 +73,22 @@ def _reduced(held: Any) -> tuple[Any, ...]:
         state["rule"] = None
     elif "ServiceProcess" in bases:
         graph, rates = held.graph, () if held.workload else held.parameters.conditions
-        state["graph"] = graph.states, graph.nodes, graph.edges, list(graph.weights)
+        state["graph"] = graph.states, graph.nodes, graph.edges.tolist(), list(graph.weights)
         state["parameters"] = [(rate.what, rate.expression) for rate in rates]
     return restore, (cls.__name__, arguments, state)
 
 
 def _chain(state: dict[str, Any]) -> dict[str, Any]:
+    import numpy as np
+
     from symmsj.chains.graph import Graph
     from symmsj.model.conditions import Condition
     from symmsj.model.parameters import Parameters
 
     rates = Parameters(Condition(what, rate, "nonnegative") for what, rate in state["parameters"])
     parameters = state["workload"].parameters if state["workload"] else rates
-    return {"graph": Graph(*state["graph"]), "parameters": parameters}
+    states, nodes, edges, weights = state["graph"]
+    return {"graph": Graph(states, nodes, np.array(edges), weights), "parameters": parameters}
 
 
 class PicklingFinder(MetaPathFinder, Loader):

@@ -4,6 +4,7 @@ The formulas are evaluated as they stand, in plain fractions, at seeded random p
 runs the elimination that made them.
 """
 
+import math
 import random
 from collections import defaultdict
 from collections.abc import Mapping
@@ -316,5 +317,6 @@ def _worst_error(exact: Values, other: Mapping[str, list[Any]], floor: float) ->
     for quantity, values in other.items():
         least = 1 if quantity.startswith("delta") else 0 if quantity == "threshold" else floor
         for wanted, value in zip(map(_to_mpf, exact[quantity]), values, strict=True):
-            worst = max(worst, float(abs(wanted - value) / max(abs(wanted), abs(value), least)))
+            error = float(abs(wanted - value) / max(abs(wanted), abs(value), least))
+            worst = math.inf if math.isnan(error) else max(worst, error)
     return worst

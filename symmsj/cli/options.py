@@ -4,6 +4,7 @@ import functools
 import os
 import shutil
 import signal
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -135,22 +136,24 @@ def assignments(texts: tuple[str, ...]) -> dict[str, str]:
 
 def emit(text: str, output: str | None) -> None:
     text = text if text.endswith("\n") else text + "\n"
-    if output in (None, "-") and _needs_a_pager(text):
-        # As git sets it: less keeps the text on the screen when it ends.
-        os.environ.setdefault("LESS", "FRX")
-        click.echo_via_pager(text.removesuffix("\n"))
-    elif output in (None, "-"):
-        click.echo(text, nl=False)
-    else:
+    if output not in (None, "-"):
         with uninterrupted():
             from symmsj.files.writing import write_file
 
             write_file(str(output), text)
+    elif not _paged(text):
+        click.echo(text, nl=False)
 
 
-def _needs_a_pager(text: str) -> bool:
-    is_wanted = sys.stdout.isatty() and os.environ.get("PAGER") != ""
-    return is_wanted and text.count("\n") >= shutil.get_terminal_size().lines
+def _paged(text: str) -> bool:
+    """As git does it: $PAGER is a shell command, and less leaves the text on the screen."""
+    pager = os.environ.get("PAGER", "less" if shutil.which("less") else "")
+    if not (pager and sys.stdout.isatty() and text.count("\n") >= shutil.get_terminal_size().lines):
+        return False
+    environment = {"LESS": "FRX"} | os.environ
+    done = subprocess.run(pager, shell=True, input=text.encode(), env=environment, check=False)
+    # The shell gives these statuses for a command that it cannot run.
+    return done.returncode not in (126, 127)
 
 
 def check_output(output: str | None) -> None:

@@ -26,6 +26,15 @@ class Distribution:
     """Half the width of each share's interval."""
     jobs: int
 
+    @property
+    def _made_from(self) -> tuple[list[list[float]], int]:
+        return [array.tolist() for array in (self.bins, self.shares, self.margins)], self.jobs
+
+    @staticmethod
+    def _remade(lists: list[list[float]], jobs: int) -> "Distribution":
+        bins, shares, margins = map(np.array, lists)
+        return Distribution(bins, shares, margins, jobs)
+
     def quantile(self, share: float) -> Estimate:
         """The share's interval, read back through the distribution and widened to whole bins."""
         place = int(np.searchsorted(self.shares, share))

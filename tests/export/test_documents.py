@@ -3,6 +3,7 @@
 import os
 import pty
 import re
+import select
 import subprocess
 import sys
 
@@ -155,12 +156,16 @@ def test_a_notebook_shows_the_theorem():
     assert "Theorem" in shown and "only positive root" in shown
 
 
-@pytest.mark.parametrize(("lines", "is_paged"), [(24, True), (500, False)])
-def test_long_output_is_paged_on_a_terminal(lines, is_paged):
+@pytest.mark.parametrize(
+    ("lines", "pager", "is_paged"),
+    [(24, "sed s/^/paged:/", True), (500, "sed s/^/paged:/", False), (24, "exit 127", False)],
+)
+def test_long_output_is_paged_on_a_terminal(lines, pager, is_paged):
     reader, terminal = pty.openpty()
-    environment = os.environ | {"PAGER": "sed s/^/paged:/", "LINES": str(lines), "TERM": "xterm"}
+    environment = os.environ | {"PAGER": pager, "LINES": str(lines), "TERM": "xterm"}
     command = [sys.executable, "-m", "symmsj", "derive", EXAMPLES / "k2.toml"]
     with subprocess.Popen(command, stdin=terminal, stdout=terminal, env=environment, cwd=ROOT):
+        assert select.select([reader], [], [], 120)[0]
         first = os.read(reader, 100_000)
     os.close(terminal)
     os.close(reader)

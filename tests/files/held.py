@@ -1,6 +1,7 @@
 """One of everything that users can hold, each used once so that its caches are full.
 
-To store a release's pickles, run this file with that release, and name the file to write.
+To store a release's pickles, run this file with that release, and name the file to write. Use the
+lowest versions of the dependencies, since NumPy 1 cannot read the arrays of NumPy 2.
 """
 
 import pickle

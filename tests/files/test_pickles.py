@@ -28,7 +28,7 @@ POINTS = dict.fromkeys(("fraction", "worked", "steps", "auto"), POINT) | {
 class PublicOnly(pickle.Unpickler):
     def find_class(self, module, name):
         is_public = module == "symmsj" and name in sm.__all__
-        assert is_public or module.partition(".")[0] in ("sympy", "numpy", "builtins"), module
+        assert is_public or module.partition(".")[0] in ("sympy", "builtins"), module
         return super().find_class(module, name)
 
 
