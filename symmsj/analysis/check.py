@@ -23,7 +23,6 @@ from symmsj.api.family import Family
 from symmsj.chains.build import own_rate
 from symmsj.chains.graph import Graph
 from symmsj.decimal_form.decimal_solution import DecimalSolution
-from symmsj.decimal_form.search import FITTED
 from symmsj.errors import FormulaTooLargeError, InvalidInputError, LimitError, counted, shown
 from symmsj.expressions.conversion import substitute, to_flint, to_whole_number
 from symmsj.expressions.evaluator import Evaluator
@@ -130,7 +129,7 @@ def _with_decimal_error(result: CheckResult, solution: DecimalSolution, seed: in
         exact, method = None, "the float solver, as the exact chain is too large"
     for point in (solution.sample(generator) for _ in range(result.points)):
         floats = None if exact else solve_numeric(model.subs(point))
-        for offset, name in enumerate(FITTED):
+        for offset, name in enumerate(LEADING):
             true = exact.lambdify(name)(**point) if exact else getattr(floats, name)
             errors.append(abs(float(solution.exact(name, point)[0]) - true) / (true + offset))
     return replace(

@@ -226,8 +226,7 @@ class Derivation(Quantities[sympy.Expr, sympy.Expr]):
     @cached_property
     def _readable(self) -> Solution:
         """The form for what people read."""
-        form, effort = self._asked
-        if form:
+        if self._asked[0]:
             return self._solution
         if self._accuracy != (TOLERANCE, None):
             return self._decimal()
@@ -235,20 +234,23 @@ class Derivation(Quantities[sympy.Expr, sympy.Expr]):
             _ = self._problem.plan
         except LimitError:
             return self._decimal()
-        exact = FORMS["auto"](self._problem, effort)
-        if _is_a_wall(exact):
+        if _is_a_wall(self._auto):
             try:
                 return self._decimal()
             except (LimitError, ComputationError) as refusal:
                 warnings.warn(f"{refusal}. The exact formulas follow", Note, stacklevel=4)
-        return _announced(exact)
+        return _announced(self._auto)
 
     def _for(self, quantities: Iterable[str]) -> Solution:
         """The form in which quantities that are asked for by name are printed."""
         # No program of an earlier release reads these, so they are free to take the shortest form.
-        form, effort = self._asked
+        form, _ = self._asked
         is_free = not form and any(quantity_named(q, QUANTITIES).on_request for q in quantities)
-        return _announced(FORMS["auto"](self._problem, effort)) if is_free else self._solution
+        return _announced(self._auto) if is_free else self._solution
+
+    @cached_property
+    def _auto(self) -> ChainSolution:
+        return FORMS["auto"](self._problem, self._asked[1])
 
     @cached_property
     def _fraction(self) -> Solution:

@@ -18,7 +18,7 @@ from symmsj.errors import InvalidInputError, shown
 from symmsj.expressions.conversion import Value, to_positive_float
 from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import Parameters, Point
-from symmsj.results.broadcasting import bound, by_parts, pointwise
+from symmsj.results.broadcasting import bound, by_parts, over_arrays
 from symmsj.results.passages import (
     Column,
     Definitions,
@@ -28,7 +28,7 @@ from symmsj.results.passages import (
     Working,
     needed_by,
 )
-from symmsj.results.quantities import DERIVED, QUANTITIES
+from symmsj.results.quantities import DERIVED, LEADING, QUANTITIES
 from symmsj.results.solution import Solution
 from symmsj.results.statement import NotDefinedError, Statement
 from symmsj.symbolic.algebra.fraction_solver import FractionSolver
@@ -57,7 +57,7 @@ class DecimalSolution(Solution):
     form, relation = "decimal", "≈"
     model: ServiceProcess
     solver_for = staticmethod(partial(FractionSolver, is_whole=True))
-    offered = (*search.FITTED, *DERIVED)
+    offered = (*LEADING, *DERIVED)
 
     def __init__(self, process: ServiceProcess, tolerance: Value, ranges: object) -> None:
         super().__init__(process)
@@ -185,7 +185,7 @@ class DecimalSolution(Solution):
 
     def function(self, quantity: str, modules: str) -> Callable[..., Any]:
         if self.row(quantity).on_request and modules == "numpy":
-            return partial(pointwise, lambda point: float(*self.exact(quantity, point)), float)
+            return over_arrays(partial(self.exact, quantity), modules)
         return super().function(quantity, modules)
 
     def _value(self, quantity: str, point: Point) -> float:

@@ -21,13 +21,13 @@ from symmsj.expressions.plain_printer import PlainPrinter, as_decimal
 from symmsj.model.parameters import Parameters
 from symmsj.numeric.saturated import solve_numeric, without_symbols
 from symmsj.progress import progress
+from symmsj.results.quantities import LEADING
 from symmsj.results.statement import float_evaluator
 from symmsj.symbolic.algebra.problem import Problem
 from symmsj.symbolic.forms.chain_solution import ChainSolution
 from symmsj.symbolic.forms.choice import FORMS, GLANCE
 
 Columns = dict[str, np.ndarray]
-FITTED = ("threshold", "delta_departure")
 
 # Shares of the tolerance: for a fit, for the fit once rounded, and for rounding at scattered
 # points, which can miss the worst one.
@@ -180,7 +180,7 @@ def with_several_symbols(
     columns, found = _scattered(process, axes, ranges), []
     sources = [FORMS["fraction"](problem, 10 * GLANCE), FORMS["worked"](problem, 1)]
     free = {axis.symbol.name: columns[axis.symbol.name] for axis in axes}
-    truth = np.array([sources[1].function(name, "numpy")(**free) for name in FITTED])
+    truth = np.array([sources[1].function(name, "numpy")(**free) for name in LEADING])
     truth[1] += 1
     for source in sources:
         with suppress(LimitError, OverflowError):

@@ -31,7 +31,7 @@ def describe(model: Model, voice: Voice) -> list[str]:
     workload = workload_of(model)
     if workload is None:
         return ["A single queue whose service rate follows a Markov chain"]
-    kind = workload.share(workload.classes[0])[0].replace("_", " ")
+    kind = share_name(workload)
     classes = (
         f"class {name}: need {need}, {kind} {share}, duration {duration}"
         for name, need, share, duration in class_rows(workload, voice)
@@ -45,6 +45,11 @@ def servers_of(workload: Workload, voice: Voice) -> str:
     if isinstance(workload.servers, tuple):
         return f"{len(workload.servers)} pools of servers"
     return _servers(workload.servers, voice)
+
+
+def share_name(workload: Workload) -> str:
+    """Whether the classes have probabilities or arrival rates."""
+    return workload.share(workload.classes[0])[0].replace("_", " ")
 
 
 def class_rows(workload: Workload, voice: Voice) -> Iterator[list[str]]:

@@ -4,17 +4,18 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
+from symmsj.chains.build import workload_of
+from symmsj.chains.gate import gate_of, has_gate
 from symmsj.errors import LimitError
 from symmsj.export.presentation import Presentation, add_statement, present
-from symmsj.results.passages import STABLE, Passage, Words, needed_by
+from symmsj.results.passages import AT_DEPARTURES, STABLE, Passage, Words, needed_by
 from symmsj.results.quantities import PREDICTION
 from symmsj.results.solution import Solution
-from symmsj.results.statement import NotDefinedError
 
 EXACT_MEAN = "response_time"
 # A chain with more states than this has too many states with room for its exact mean to be short.
 _MOST_STATES = 12
-_OPENINGS = {"threshold": STABLE, "delta_departure": "The relative completions at departures are"}
+_OPENINGS = {"threshold": STABLE, "delta_departure": AT_DEPARTURES}
 
 
 def bounded_term(shown: Presentation) -> str:
@@ -28,14 +29,20 @@ def present_theorem(solution: Solution, only: Iterable[str], document: bool) -> 
         # A theorem always claims λ*, and a family's proof covers Δ(Y_d) with it.
         only += solution.headline[: 2 if solution.form == "family" else 1]
     shown = present(solution, only, document)
-    is_small = 0 < len(solution.states) <= _MOST_STATES
-    if is_small and PREDICTION in shown.sections and not solution.caveat:
-        with suppress(NotDefinedError, LimitError):
-            stated = solution.statement(EXACT_MEAN)
-            if not stated.has_steps and len(stated.weights.symbols if stated.weights else ()) <= 2:
+    if PREDICTION in shown.sections and not solution.caveat:
+        with suppress(LimitError):
+            if _has_one_root(solution) and not solution.statement(EXACT_MEAN).has_steps:
                 add_statement(EXACT_MEAN, solution, shown, is_asked=False)
     shown.omitted = [name for name in shown.omitted if name != EXACT_MEAN]
     return shown
+
+
+def _has_one_root(solution: Solution) -> bool:
+    """Whether there is an exact mean, and it needs at most one root. Nothing is solved to tell."""
+    workload = workload_of(solution.model)
+    if workload is None or not has_gate(workload) or not 0 < len(solution.states) <= _MOST_STATES:
+        return False
+    return len(gate_of(workload).rooms) <= 2
 
 
 def claims(shown: Presentation) -> tuple[list[Passage], list[Passage]]:

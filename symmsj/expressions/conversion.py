@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import sympy
-from flint import fmpq
+from flint import arb, fmpq
 
 from symmsj.errors import InvalidInputError, LimitError, located, shown
 from symmsj.expressions.names import INFINITY_NAMES, canonical_name
@@ -158,6 +158,11 @@ def to_flint(number: sympy.Rational) -> fmpq:
 
 def from_flint(number: fmpq) -> sympy.Rational:
     return rational(int(number.p), int(number.q))
+
+
+def midpoint(ball: arb) -> fmpq:
+    mantissa, exponent = ball.mid().man_exp()
+    return mantissa * fmpq(2) ** exponent
 
 
 def to_float(number: sympy.Expr) -> float:

@@ -7,7 +7,7 @@ import sympy
 from symmsj.expressions.operators import Quotient
 from symmsj.families.family_solution import FamilySolution, Kind, kinds_of
 from symmsj.model.workload import Workload
-from symmsj.results.passages import DELTA_DEPARTURE, THRESHOLD, Passage, Steps
+from symmsj.results.passages import AT_DEPARTURES, DELTA_DEPARTURE, THRESHOLD, Passage, Steps
 
 
 class OneClass(FamilySolution):
@@ -29,9 +29,7 @@ class OneClass(FamilySolution):
     def theorem(self, with_delta: bool) -> list[Passage]:
         opening = "The queue is stable for arrival rates below $λ*$, where"
         passages = [self.say(opening, (THRESHOLD, self.closed("threshold")), title="Theorem")]
-        delta = self.say(
-            "The relative completions at departures are", (DELTA_DEPARTURE, sympy.S.Zero)
-        )
+        delta = self.say(AT_DEPARTURES, (DELTA_DEPARTURE, sympy.S.Zero))
         return passages + [delta] * with_delta
 
     def proof(self) -> list[Passage]:

@@ -82,8 +82,8 @@ def by_parts(
     elif stated.has(ARRIVAL_RATE):
         point[ARRIVAL_RATE.name] = known(own_rate(model))
     shape, columns = broadcast(given if rate is None else given | {"arrival_rate": rate})
-    is_legal = is_legal & stated.is_sound(point, parts.__getitem__)
-    results = np.where(is_legal, stated.in_floats(point, parts.__getitem__), np.nan)
+    floats = stated.in_floats(point, parts.__getitem__, heeds_pivots=True)
+    results = np.where(is_legal, floats, np.nan)
     results = np.array(np.broadcast_to(results, shape)).ravel()
     # A point that is out of range is refused here. On an edge a part can be 0/0, yet have a limit.
     for i in np.flatnonzero(np.isnan(results)):

@@ -6,12 +6,12 @@ The sum is over the states with room. Each t(y) is rational, and the weights ω(
 """
 
 import sympy
-from flint import fmpq
 
 from symmsj import limits
 from symmsj.chains.build import Model, workload_of
 from symmsj.chains.gate import gate_of, has_gate
 from symmsj.errors import LimitError
+from symmsj.expressions.conversion import to_flint
 from symmsj.expressions.names import GREEK
 from symmsj.expressions.operators import Larger, Smaller
 from symmsj.model.parameters import ARRIVAL_RATE
@@ -116,7 +116,7 @@ class _Terms:
         """The terms that can be the greatest at some load, or with the sign -1 the least."""
         if len(self.names) <= _ALL_LISTED or self._workload.parameters.symbols:
             return self.names
-        slopes, fixed = ([sign * fmpq(x.p, x.q) for x in xs] for xs in (self._slopes, self._fixed))
+        slopes, fixed = ([sign * to_flint(x) for x in xs] for xs in (self._slopes, self._fixed))
         kept: list[int] = []
         for i in sorted(range(len(fixed)), key=lambda i: (slopes[i], fixed[i]), reverse=True):
             if not kept or fixed[i] > fixed[kept[-1]]:

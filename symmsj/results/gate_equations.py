@@ -17,6 +17,7 @@ from flint import arb, arb_mat
 from symmsj import limits
 from symmsj.chains.gate import Gate
 from symmsj.errors import ComputationError, LimitError
+from symmsj.expressions.conversion import from_flint, midpoint
 from symmsj.progress import progress
 
 RelativeValues = Callable[[np.ndarray], tuple[Any, np.ndarray]]
@@ -145,15 +146,12 @@ class Weights:
             *weights, arrivals = (arb(n.p) / n.q if is_precise else float(n) for n in numbers)
             blocks = Blocks.of(self.gate, np.array(weights))
             returns = blocks.returns(arrivals, arb(2) ** -bits if is_precise else 1e-15)
-            free = [_midpoint(arb(share)) for share in blocks.when_free(arrivals, returns)]
+            free = [
+                from_flint(midpoint(arb(share))) for share in blocks.when_free(arrivals, returns)
+            ]
         parts = [*map(sympy.Mul, free, self.shares)]
         total = sum(parts)
         return {str(name): part / total for name, part in zip(self.symbols, parts, strict=True)}
-
-
-def _midpoint(ball: arb) -> sympy.Rational:
-    mantissa, exponent = ball.mid().man_exp()
-    return int(mantissa) * sympy.Integer(2) ** int(exponent)
 
 
 def _unit(size: int) -> np.ndarray:

@@ -63,6 +63,7 @@ NOTATION = """Let $λ*$ be the long-run rate at which the saturated system compl
     starts in the state $y$ and not in steady state. We write $Δ(Y_d)$ for their mean under
     $Y_d$."""
 STABLE = "The queue is stable for arrival rates $λ$ below the threshold $λ*$, which is given by"
+AT_DEPARTURES = "The relative completions at departures are"
 
 
 @dataclass(frozen=True)

@@ -99,8 +99,13 @@ class Statement:
             evaluate.values |= self.weights.at(rate, bits)
         return self.value(evaluate, solved)
 
-    def in_floats(self, values: Mapping[str, Any], solved: Callable[[str], Any]) -> Any:
-        """Over arrays. If `values` holds λ, the result is infinite from λ* on."""
+    def in_floats(
+        self, values: Mapping[str, Any], solved: Callable[[str], Any], heeds_pivots: bool = False
+    ) -> Any:
+        """Over arrays. If `values` holds λ, the result is infinite from λ* on.
+
+        With `heeds_pivots`, it is NaN wherever floats would keep fewer than about 12 digits.
+        """
         evaluate = float_evaluator(values)
         with np.errstate(all="ignore"):
             result = (
@@ -113,15 +118,11 @@ class Statement:
         if ARRIVAL_RATE.name in values:
             is_stable = values[ARRIVAL_RATE.name] < solved("threshold") * AT_THRESHOLD
             result = np.where(is_stable, result, np.inf)
+        if heeds_pivots:
+            with np.errstate(all="ignore"):
+                least = reduce(np.minimum, map(evaluate, self.pivots), 1.0)
+            result = np.where(least > _LEAST_PIVOT, result, np.nan)
         return result if np.shape(result) else float(result)
-
-    def is_sound(self, values: Mapping[str, Any], solved: Callable[[str], Any]) -> Any:
-        """At each point, whether `in_floats` keeps about 12 digits."""
-        evaluate = float_evaluator(values)
-        with np.errstate(all="ignore"):
-            if self.pivots:
-                self.value(evaluate, solved)
-            return reduce(np.minimum, map(evaluate, self.pivots), 1.0) > _LEAST_PIVOT
 
     def _weighted(self, values: Mapping[str, Any], solved: Callable[[str], Any]) -> Any:
         """The weights are found for one arrival rate at a time, in a model with no symbol."""

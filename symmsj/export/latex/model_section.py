@@ -3,7 +3,7 @@
 from symmsj.chains.build import Model, workload_of
 from symmsj.chains.process import ServiceProcess
 from symmsj.errors import counted
-from symmsj.export.description import class_rows, options, servers_of
+from symmsj.export.description import class_rows, options, servers_of, share_name
 from symmsj.export.latex.fragment import Page, ragged
 from symmsj.export.latex.tables import captioned, tabulars
 from symmsj.model.workload import Workload
@@ -86,8 +86,7 @@ proportion to the weight of the arrival mode, which follows a Markov chain."""
     sentences += [_PAUSES] * (policy.name != "FCFS")
     sentences += [f"{line[0].upper()}{line[1:]}." for line in options(workload, page)]
     sentences += [_SET_UP] * (workload.setup_rate is not None)
-    share = workload.share(workload.classes[0])[0].replace("_", " ")
-    rows = [["class", "need", share, "duration"], *class_rows(workload, page)]
+    rows = [["class", "need", share_name(workload), "duration"], *class_rows(workload, page)]
     longest = sum(max(map(len, column)) for column in zip(*rows, strict=True))
     columns = "llll" if longest <= _LONGEST_ROW * page.line_width / 450 else _FIXED
     return [*sentences, captioned("The classes of jobs.", "classes", [*tabulars(rows, columns)])]

@@ -17,9 +17,10 @@ import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, reduce
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, Self
 
 import numpy as np
+import sympy
 
 from symmsj.chains.graph import Graph
 from symmsj.expressions.evaluator import Number
@@ -56,6 +57,12 @@ class Elimination(Generic[Number]):
         self._time = dict.fromkeys(range(graph.states), one)
         self._removals: list[_Removal[Number]] = []
         self._remove_all()
+
+    @classmethod
+    def of(cls, graph: Graph, plan: Plan, convert: Callable[[sympy.Expr], Number]) -> Self:
+        """In the number type that `convert` makes of expressions."""
+        zero, one = convert(sympy.S.Zero), convert(sympy.S.One)
+        return cls(graph, plan, [convert(weight) for weight in graph.weights], zero, one)
 
     def values(self, quantity: str) -> list[Number]:
         """One value for each state, or a single one."""

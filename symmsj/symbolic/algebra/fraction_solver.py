@@ -82,5 +82,4 @@ def _state_terms(gate: Gate, duration: sympy.Expr, is_whole: bool) -> StateTerms
 
 def _eliminated(graph: Graph, states: Sequence[str], convert: Convert) -> Elimination[Any]:
     plan = plan_elimination(graph, graph.recurrent_nodes(states).tolist())
-    weights = [convert(weight) for weight in graph.weights]
-    return Elimination(graph, plan, weights, convert(sympy.S.Zero), convert(sympy.S.One))
+    return Elimination.of(graph, plan, convert)

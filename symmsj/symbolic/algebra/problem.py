@@ -65,9 +65,7 @@ class Problem:
 
     def eliminated(self, convert: Convert, plan: Plan | None = None) -> Elimination[Any]:
         """The chain solved in the number type that `convert` makes of expressions."""
-        zero, one = convert(sympy.S.Zero), convert(sympy.S.One)
-        weights = [convert(weight) for weight in self.graph.weights]
-        return Elimination(self.graph, plan or self.plan, weights, zero, one)
+        return Elimination.of(self.graph, plan or self.plan, convert)
 
     def solve(
         self,

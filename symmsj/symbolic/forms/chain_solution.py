@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from symmsj.results.passages import Definitions, needed_by
-from symmsj.results.quantities import SOLVED
+from symmsj.results.quantities import LEADING, SOLVED
 from symmsj.results.solution import Solution
 from symmsj.results.statement import Statement
 from symmsj.symbolic.algebra.fraction_solver import FractionSolver
@@ -46,5 +46,5 @@ class ChainSolution(Solution):
 
     def as_printed(self) -> tuple[Definitions, list[sympy.Expr]]:
         """λ* and Δ(Y_d), over the very names that a reader is shown."""
-        formulas = [self.formulas(name)[0] for name in ("threshold", "delta_departure")]
+        formulas = [self.formulas(name)[0] for name in LEADING]
         return needed_by(formulas, self.definitions), formulas

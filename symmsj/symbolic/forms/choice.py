@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from symmsj.errors import FormulaTooLargeError, LimitError, without_remedy
 from symmsj.expressions.size import operations
+from symmsj.results.quantities import LEADING
 from symmsj.symbolic.algebra.problem import Problem
 from symmsj.symbolic.forms.chain_solution import ChainSolution
 from symmsj.symbolic.forms.fraction import FractionSolution
@@ -42,7 +43,7 @@ def _readable(problem: Problem, effort: float) -> ChainSolution:
         is_short = all(
             trial.terms(name) <= 2 * _SHORT_FRACTION
             and operations(*trial.formulas(name)) <= _SHORT_FRACTION
-            for name in ("threshold", "delta_departure")
+            for name in LEADING
         )
     except FormulaTooLargeError:
         is_short = False

@@ -13,7 +13,7 @@ from flint import arb, fmpq
 
 from symmsj.chains.build import saturated_system
 from symmsj.errors import InvalidInputError, shown
-from symmsj.expressions.conversion import from_flint, substitute, to_flint
+from symmsj.expressions.conversion import from_flint, midpoint, substitute, to_flint
 from symmsj.expressions.evaluator import Evaluator
 from symmsj.model.parameters import ARRIVAL_RATE
 from symmsj.results.broadcasting import bound, no_derivative
@@ -98,10 +98,5 @@ class PointSolver:
             with flint.ctx.workprec(bits + guard):
                 balls = self._solved(lambda expression: arb(self._exact(expression)))
             if all(ball is None or ball.rel_accuracy_bits() > bits for ball in balls):
-                return [ball if ball is None else _midpoint(ball) for ball in balls]
+                return [ball if ball is None else midpoint(ball) for ball in balls]
         return self.exact()
-
-
-def _midpoint(ball: arb) -> fmpq:
-    mantissa, exponent = ball.mid().man_exp()
-    return mantissa * fmpq(2) ** exponent

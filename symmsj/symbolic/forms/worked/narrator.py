@@ -6,6 +6,7 @@ from dataclasses import replace
 import sympy
 
 from symmsj.results.passages import (
+    AT_DEPARTURES,
     STABLE,
     Column,
     Equation,
@@ -74,7 +75,7 @@ _SECOND_KEY_RELATIVE = """From the second key state $y$, the chain needs $1 / {L
     average to reach the first, so there ${h}(y) = {G}(y) / {L}(y)$."""
 _KEY_RELATIVE = """A key state $y$ has ${h}(y) = ({G}(y) + Σ_{{y'}} {q}(y, y') {h}(y')) / {L}(y)$,
     where $y'$ runs over the key states that are listed before $y$."""
-_AT_DEPARTURES = """The mean of $Δ$ over time is 0[[, by @centred]], and $Δ$ differs from ${h}$ by a
+_DELTA_MEAN = """The mean of $Δ$ over time is 0[[, by @centred]], and $Δ$ differs from ${h}$ by a
     constant. The mean of $Δ$ just after a completion is therefore $Σ_y (Y_d(y) − Y(y)) {h}(y)$."""
 _FROM_SURPLUS = " Since $Y_d(y) − Y(y) = Y_d(y) {g}(y)$, this gives"
 _FROM_SHARES = " Putting in the formulas for those two probabilities gives"
@@ -113,8 +114,7 @@ class Narrator:
             claim = self._result("threshold", STABLE, 1 / name, 1 / self._rules[name])
             yield replace(claim, label="threshold")
         for name, _ in self._listed("Delta_Y_d"):
-            words = "The relative completions at departures are"
-            claim = self._result("delta_departure", words, name, self._rules[name])
+            claim = self._result("delta_departure", AT_DEPARTURES, name, self._rules[name])
             yield replace(claim, label="delta_departure")
 
     def _uses(self) -> Iterator[Passage]:
@@ -166,7 +166,7 @@ class Narrator:
             yield Passage("", centred, [(mean, self._rules[mean]), delta])
         if "delta_departure" in quantities:
             ((total, _),) = self._listed("Delta_Y_d")
-            words = _AT_DEPARTURES
+            words = _DELTA_MEAN
             for name, what in (("stationary", "Y"), ("departure", "Y_d" * bool(self._listed("x")))):
                 if what and name not in quantities:
                     words += f" Here ${what}(y) = <{name}>$."

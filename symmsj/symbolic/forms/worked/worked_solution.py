@@ -10,7 +10,7 @@ from symmsj.errors import LimitError
 from symmsj.expressions.operators import OverStates
 from symmsj.expressions.size import operations
 from symmsj.results.passages import Definitions, Spelling, Working, needed_by
-from symmsj.results.quantities import PER_STATE
+from symmsj.results.quantities import LEADING, PER_STATE
 from symmsj.symbolic.algebra.problem import Problem
 from symmsj.symbolic.algebra.products import (
     as_product,
@@ -165,7 +165,7 @@ class WorkedSolution(StepsSolution):
         return [replaced(self._at(self._results[quantity], y), self._shortened[1]) for y in states]
 
     def as_printed(self) -> tuple[Definitions, list[sympy.Expr]]:
-        formulas = [self._results[name] for name in ("threshold", "delta_departure")]
+        formulas = [self._results[name] for name in LEADING]
         return needed_by(formulas, self._names.definitions), formulas
 
     def working(self, quantities: Collection[str], document: bool) -> Working | None:
