@@ -73,7 +73,7 @@ def draw_against_load(
         axes.axhline(0, color="0.5", linewidth=0.6)
     # The band between the bounds fills the corner that matplotlib would choose.
     place = "upper center" if _BOUNDS in styles.values() else "best"
-    axes.legend(loc=place, edgecolor="none", fontsize="small")
+    axes.legend(loc=place, frameon=False, fontsize="small")
 
 
 def figure_format(path: str | os.PathLike[str]) -> str:

@@ -82,7 +82,7 @@ def formulas_math(shown: Presentation, passages: Sequence[Passage] = ()) -> str 
 
 def _array(grid: Grid) -> str:
     header, *rows = ("{}" + " & ".join(row).replace(STRUT, "") for row in grid)
-    body = " \\\\[4pt]\n".join(rows)
+    body = " \\\\[10pt]\n".join(rows)
     return rf"&\begin{{array}}{{{'l' * len(grid[0])}}}{header} \\ \hline {body}\end{{array}}"
 
 
